@@ -1,0 +1,1 @@
+"""What the user said: immutable models of the case file, and its loader."""

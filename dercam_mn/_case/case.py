@@ -1,0 +1,104 @@
+"""The top level of a case."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Section
+from dercam_mn._case.network import Network, Pipe
+from dercam_mn._case.series import Series
+from dercam_mn._case.tariff import Tariff
+from dercam_mn._case.technologies import Technology
+from dercam_mn._case.time import Time, TypicalDays
+
+# Rows of dispatch.csv that are no technology.
+RESERVED_NAMES = ("load", "grid", "network", "pipe", "vent", "curtailment", "feeder_generation", "unserved")
+
+
+class Load(Section):
+    """A demand at a node. Entries add up."""
+
+    node: Name
+    """Where it is."""
+    carrier: Carrier = "electricity"
+    """What it needs."""
+    kw: Series
+    """Its power."""
+    power_factor: PositiveShare = 1
+    """Lagging; for electricity only."""
+    curtailment_price_per_kwh: NonNegative | None = None
+    """The cost of each kWh not served. Without it the load is served in full."""
+
+
+class Fuel(Section):
+    """A fuel."""
+
+    price_per_kwh: Series
+    """The price of a kWh of fuel."""
+    co2_kg_per_kwh: NonNegative = 0
+    """The emissions of a kWh of fuel."""
+
+
+class Objective(Section):
+    """What to minimise."""
+
+    minimise: Literal["cost", "emissions", "weighted"] = "cost"
+    """`emissions` finds the cheapest among the cleanest designs. `weighted` adds emissions to cost."""
+    emissions_weight_per_kg: NonNegative | None = None
+    """For `weighted`: the money that a kg counts as. Unlike a tax, it is not part of the reported cost."""
+    max_emissions_kg: NonNegative | None = None
+    """A cap on yearly emissions, on site and from the grid together."""
+
+    @model_validator(mode="after")
+    def _weight_goes_with_weighted(self) -> Self:
+        if (self.minimise == "weighted") != (self.emissions_weight_per_kg is not None):
+            raise ValueError(
+                "minimise: weighted and emissions_weight_per_kg go together. Give both or neither."
+            )
+        return self
+
+
+class SolverSettings(Section):
+    """When to stop."""
+
+    gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
+    """The relative distance between cost and bound at which a design is good enough."""
+    time_limit_s: Positive | None = None
+    """Stop the search after this long, and keep the best design so far."""
+
+
+class Case(Section):
+    """A design problem, as stated in a case file. Make one with `load_case`."""
+
+    format: Literal[1]
+    """The version of the case format."""
+    name: Name = "Unnamed case"
+    """Its name in the results."""
+    currency: Name = "USD"
+    """The unit of all money."""
+    interest_rate: Annotated[float, Field(ge=0, lt=1)]
+    """Capital is annualised at r / (1 − (1 + r)^−lifetime), or 1 / lifetime at r = 0."""
+    carbon_tax_per_kg: NonNegative = 0
+    """Paid on emissions on site and from the grid."""
+    objective: Objective = Objective()
+    """What to minimise."""
+    solver: SolverSettings = SolverSettings()
+    """When to stop."""
+    time: Time = TypicalDays()
+    """The periods and steps."""
+    network: Network | None = None
+    """The feeder. Without one there is no power flow, and all nodes share one lossless busbar."""
+    pipes: tuple[Pipe, ...] = ()
+    """Heat and cooling pipes, in any layout."""
+    loads: tuple[Load, ...] = ()
+    """The demands, besides those of a network's source."""
+    fuels: dict[Name, Fuel] = Field(default_factory=dict)
+    """The fuels, by name."""
+    tariff: Tariff | None = None
+    """The grid connection. Without one the site is isolated."""
+    technologies: dict[Name, Technology] = Field(default_factory=dict)
+    """The candidates and the existing equipment, by name."""
+
+    # Paths in the case are relative to this folder.
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)

@@ -1,0 +1,63 @@
+"""What the grid charges and pays."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from dercam_mn._case.base import Month, Name, NonNegative, Section
+from dercam_mn._case.series import Series
+
+_HOUR_RANGE = re.compile(r"\s*(\d{1,2})(?::([0-5]\d))?\s*[-–]\s*(\d{1,2})(?::([0-5]\d))?\s*")
+
+
+def hour_range(text: str) -> tuple[float, float]:
+    """Start and end of `16-21` or `16:30-21:00`, in hours of the day."""
+    if match := _HOUR_RANGE.fullmatch(text):
+        start, end = (int(match[group]) + int(match[group + 1] or 0) / 60 for group in (1, 3))
+        if start < 24 and end <= 24 and start != end:
+            return start, end
+    raise ValueError(f"'{text}' is no range of hours. Write it like 16-21, 22-6 or 16:30-21:00.")
+
+
+def _checked_hours(text: str) -> str:
+    hour_range(text)
+    return text
+
+
+class TariffPeriod(Section):
+    """Hours with prices or a demand charge of their own."""
+
+    name: Name
+    """Its name in the results."""
+    months: tuple[Month, ...] | None = None
+    """The months in which it holds; by default all."""
+    days: Literal["all", "weekdays", "weekends"] = "all"
+    """The days on which it holds. Weekdays are Monday to Friday."""
+    hours: Annotated[str, AfterValidator(_checked_hours)] = "0-24"
+    """`16-21` is 16:00 up to 21:00, and `22-6` runs through midnight."""
+    import_price_per_kwh: Series | None = None
+    """Replaces the tariff's import price."""
+    export_price_per_kwh: Series | None = None
+    """Replaces the tariff's export price."""
+    demand_charge_per_kw: NonNegative = 0
+    """Charged on each month's highest import within the period, on top of the tariff's."""
+
+
+class Tariff(Section):
+    """The grid connection. A case without one is isolated."""
+
+    import_price_per_kwh: Series
+    """The price of import outside every period."""
+    export_price_per_kwh: Series = 0
+    """The price of export outside every period."""
+    max_import_kw: NonNegative | None = None
+    """The most that may be imported; by default there is no limit."""
+    max_export_kw: NonNegative | None = None
+    """The most that may be exported; by default there is no limit."""
+    demand_charge_per_kw: NonNegative = 0
+    """Charged on each month's highest import."""
+    co2_kg_per_kwh: Series = 0
+    """Emissions of each kWh imported. Export earns no credit."""
+    periods: tuple[TariffPeriod, ...] = ()
+    """Time-of-use periods. The first that matches a step and states a price sets that price."""

@@ -1,0 +1,43 @@
+"""How the year is cut into periods and steps."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dercam_mn._case.base import Month, Name, Positive, Section
+
+
+class TypicalDays(Section):
+    """12 months × 3 days × 24 hours: each month's peak day, mean weekday and mean weekend day."""
+
+    method: Literal["typical_days"] = "typical_days"
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    """The calendar year. By default it is that of the first dated load."""
+
+
+class GivenPeriod(Section):
+    """A run of steps that stands for some days of the year."""
+
+    name: Name
+    """Its name in the results."""
+    days: Positive
+    """How many times a year the period occurs."""
+    step_hours: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    """The length of each step."""
+    months: tuple[Month, ...] | None = None
+    """The months in which it occurs, for the tariff. By default all twelve."""
+    day_type: Literal["weekday", "weekend"] = "weekday"
+    """Which days of the tariff apply."""
+    start_hour: Annotated[float, Field(ge=0, lt=24)] = 0
+    """The clock time at which its first step starts."""
+
+
+class GivenPeriods(Section):
+    """Periods that you state. A series then has one value for each step, in order."""
+
+    method: Literal["given"]
+    periods: Annotated[tuple[GivenPeriod, ...], Field(min_length=1)]
+    """The periods."""
+
+
+Time = Annotated[TypicalDays | GivenPeriods, Field(discriminator="method")]

@@ -1,0 +1,1 @@
+"""The independent judges. They share no formulation code with the model."""

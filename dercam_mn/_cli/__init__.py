@@ -1,0 +1,1 @@
+"""Thin commands. Numerical libraries are imported inside them, so that help is instant."""

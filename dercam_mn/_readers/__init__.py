@@ -1,0 +1,1 @@
+"""Outside files into clean tables: series, weather, tariffs and feeders."""

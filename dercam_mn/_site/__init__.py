@@ -1,0 +1,1 @@
+"""A case with every file read and every series reduced to steps."""

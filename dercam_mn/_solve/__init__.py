@@ -1,0 +1,1 @@
+"""From matrices to a solution. Nothing here knows a technology."""
