@@ -1,0 +1,77 @@
+"""The one place where users' files are opened and their text is decoded."""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from dercam_mn._errors import InputError, Note, Problem
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The content of a plain file. One past the limit is refused before it is read."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not a plain file"
+            raise InputError(Problem(f"This is {kind}.", "Name a file.", str(path)))
+        if status.st_size > max_bytes:
+            cause = (
+                f"The file has {status.st_size / 1e6:,.1f} MB, and the limit is {max_bytes / 1e6:,.1f} MB."
+            )
+            raise InputError(Problem(cause, "Keep only what the study needs.", str(path)))
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        mend = "Check the path. In a case, paths are relative to the case file."
+        raise InputError(Problem("There is no such file.", mend, str(path))) from None
+    except (OSError, ValueError) as error:
+        cause = f"The file cannot be read ({getattr(error, 'strerror', None) or error})."
+        mend = "Check its name and permissions, and close any program that holds it."
+        raise InputError(Problem(cause, mend, str(path))) from None
+
+
+def read_text(path: Path, max_bytes: int) -> tuple[str, list[Note]]:
+    """The text of a file, with no byte-order mark and with `\\n` ending each line."""
+    return decode_text(read_bytes(path, max_bytes), path)
+
+
+def decode_text(data: bytes, path: Path) -> tuple[str, list[Note]]:
+    """Decode by the byte-order mark, else as UTF-8, else as the Western Windows code page."""
+    notes = []
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        if marked:
+            cause = f"The file begins as {marked.removesuffix('-sig').upper()} but does not go on so."
+            raise InputError(Problem(cause, "Save it again as UTF-8.", str(path))) from None
+        text = data.decode("cp1252", errors="replace")
+        notes.append(
+            Note(
+                f"{path.name} is not UTF-8 and was read in the Windows code page 1252. "
+                "If names look wrong, save it as UTF-8."
+            )
+        )
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(Problem("This is not a text file.", "Save it as plain text in UTF-8.", str(path)))
+    if "\r" in text:
+        text = re.sub(r"\r\r?\n|\r", "\n", text)
+    return text, notes
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
