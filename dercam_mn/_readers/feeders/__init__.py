@@ -1,0 +1,7 @@
+"""Feeders, from the case itself or from the files that engineers have, as pandapower nets."""
+
+from dercam_mn._readers.feeders.draft import SourceFeeder
+from dercam_mn._readers.feeders.pandapower_json import net_from_json
+from dercam_mn._readers.feeders.source import read_feeder
+
+__all__ = ["SourceFeeder", "net_from_json", "read_feeder"]

@@ -1,0 +1,75 @@
+"""What a reader of one format hands over, and what the engine gets once that has been checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from dercam_mn._errors import InputError, Note, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pandapower import pandapowerNet
+
+    Profiles = dict[tuple[str, str], pd.DataFrame]
+
+MAX_FILE_BYTES = 100_000_000
+MAX_BUSES = 100_000
+
+
+@dataclass(frozen=True)
+class SourceFeeder:
+    """A balanced feeder on which pandapower's admittance matrix and its power flow mean the same.
+
+    A branch with no limit has a rating of NaN: `max_i_ka` for a line, `df` for a transformer (whose
+    `sn_mva` is the base of its impedance). pandapower then gives it a loading of NaN. Every load draws
+    constant power. Elements at buses that are out of service or have no supply are out of service.
+    """
+
+    net: pandapowerNet
+    node_names: dict[int, str]
+    """By bus index: the bus's name if all buses have distinct names, else the index."""
+    profiles: Profiles | None
+    """By table and column, such as ("load", "p_mw"): a year of values before `scaling`, one column for each
+    element, stamped at the start of each interval on a local clock that has no gaps or repeats."""
+    notes: tuple[Note, ...]
+
+
+@dataclass
+class Draft:
+    """A net as its source gave it."""
+
+    net: pandapowerNet
+    format: str
+    notes: list[Note] = field(default_factory=list)
+    profiles: Profiles | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    """What `inspect` says of this format only."""
+
+
+def refusal(cause: str, mend: str, line: int | None = None) -> InputError:
+    """An error in the source that is being read; `placed` adds which source that is."""
+    return InputError(Problem(cause, mend, line=line))
+
+
+@contextmanager
+def placed(file: str | None) -> Iterator[None]:
+    """Put the faults that have no place yet in this file or, with none, at the case's key."""
+    try:
+        yield
+    except InputError as error:
+        key = () if file else ("network", "source")
+        problems = (one if one.file else replace(one, file=file, key=key) for one in error.problems)
+        raise InputError(*problems) from None
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    return refusal(f"{what} needs a package that is not installed.", f"Run: pip install 'dercam-mn[{extra}]'")
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

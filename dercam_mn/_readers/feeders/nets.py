@@ -1,0 +1,102 @@
+"""Small tools for making and examining pandapower nets."""
+
+from __future__ import annotations
+
+import copy
+import json
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dercam_mn._readers.feeders.draft import listing
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+INJECTIONS = ("load", "sgen", "storage", "motor", "gen", "shunt", "ward", "xward")
+BUS_COLUMNS = {
+    **dict.fromkeys((*INJECTIONS, "ext_grid", "switch"), ("bus",)),
+    "line": ("from_bus", "to_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the libraries' logging and warnings off the terminal; what matters becomes a note."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
+
+
+@cache
+def template() -> pandapowerNet:
+    """An empty net to consult or copy, which is several times faster than making one."""
+    import pandapower
+
+    return pandapower.create_empty_network()
+
+
+def empty_net(f_hz: float = 50.0, sn_mva: float = 1.0) -> pandapowerNet:
+    net = copy.deepcopy(template())
+    net.f_hz, net.sn_mva = f_hz, sn_mva
+    return net
+
+
+def solved(net: pandapowerNet) -> pandapowerNet | None:
+    """A copy of the net with its power flow, or None if Newton-Raphson does not converge."""
+    import pandapower
+
+    net = copy.deepcopy(net)
+    try:
+        pandapower.runpp(
+            net, calculate_voltage_angles=True, numba=False, max_iteration=30, tolerance_mva=1e-7
+        )
+    except pandapower.LoadflowNotConverged:
+        return None
+    return net
+
+
+def losses_kw(net: pandapowerNet) -> float:
+    """The losses of all branches of a solved net."""
+    branches = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
+    with_impedance = net.switch.index[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
+    switches = net.res_switch.reindex(index=with_impedance, columns=["p_from_mw", "p_to_mw"])
+    return 1000 * float(branches + switches.sum().sum())
+
+
+def name_text(name: Any) -> str | None:
+    """A name as text, or None if it is blank. Spreadsheets hold the name 5 as 5.0."""
+    if name is None or name is pd.NA or (isinstance(name, float) and math.isnan(name)):
+        return None
+    if isinstance(name, float) and name.is_integer():
+        return str(int(name))
+    return str(name).strip() or None
+
+
+def named(net: pandapowerNet, table: str, which: Any) -> str:
+    """The rows that a mask picks, for a message: "line 3 ('Mill Road'), line 4"."""
+    rows = net[table][which]
+    names = rows["name"] if "name" in rows else [None] * len(rows)
+    texts = zip(rows.index, map(name_text, names), strict=True)
+    return listing([f"{table} {index}" + (f" ('{name}')" if name else "") for index, name in texts])
+
+
+def point(x: Any, y: Any) -> str | None:
+    """A bus's place as pandapower keeps it, or None unless both coordinates are numbers."""
+    if not all(isinstance(value, int | float) and abs(value) < 1e30 for value in (x, y)):
+        return None
+    return json.dumps({"coordinates": [float(x), float(y)], "type": "Point"})

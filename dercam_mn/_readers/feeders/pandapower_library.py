@@ -1,0 +1,41 @@
+"""The nets that come with pandapower."""
+
+import inspect
+import random
+from collections.abc import Callable
+from typing import Any
+
+from dercam_mn._errors import suggestion
+from dercam_mn._readers.feeders.draft import Draft, refusal
+
+
+def read_library_net(name: str) -> Draft:
+    makers = _makers()
+    if name not in makers:
+        raise refusal(
+            f"pandapower.networks has no function '{name}' that makes a net without arguments.",
+            suggestion(name, makers, "networks"),
+        )
+    # The Kerber nets draw their cables at random, and a case must mean the same net each time.
+    state = random.getstate()
+    random.seed(0)
+    try:
+        return Draft(makers[name](), "pandapower")
+    finally:
+        random.setstate(state)
+
+
+def _makers() -> dict[str, Callable[[], Any]]:
+    import pandapower.networks
+
+    return {
+        name: function
+        for name, function in vars(pandapower.networks).items()
+        if not name.startswith("_")
+        and inspect.isfunction(function)
+        and function.__module__.startswith("pandapower.networks.")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }

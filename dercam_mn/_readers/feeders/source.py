@@ -1,0 +1,100 @@
+"""From what a case says of its network to a checked feeder."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from dercam_mn._case.network import Network
+from dercam_mn._errors import suggestion
+from dercam_mn._readers.feeders.draft import Draft, SourceFeeder, placed, refusal
+from dercam_mn._readers.feeders.inline import read_inline
+from dercam_mn._readers.feeders.nets import name_text, quietly, solved
+from dercam_mn._readers.feeders.pandapower_json import read_json
+from dercam_mn._readers.feeders.pandapower_library import read_library_net
+from dercam_mn._readers.feeders.simplify import simplify
+from dercam_mn._readers.feeders.soundness import require_sound, require_supply
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+_FILE_READERS = {".json": read_json}
+
+
+def read_feeder(network: Network, folder: Path) -> SourceFeeder:
+    """The case's network. A source's path is relative to `folder`."""
+    if network.source is None:
+        with quietly():
+            draft = read_inline(network)
+    else:
+        draft = read_source(network.source, folder)
+    net = draft.net
+    if network.slack_voltage_pu is not None:
+        slack_gens = net.gen.slack & net.gen.in_service
+        slacks = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[slack_gens]]
+        net.ext_grid["vm_pu"] = network.slack_voltage_pu
+        net.gen.loc[net.gen.bus.isin(slacks), "vm_pu"] = network.slack_voltage_pu
+    return SourceFeeder(net, node_names(net), draft.profiles, tuple(draft.notes))
+
+
+def read_source(source: str, folder: Path) -> Draft:
+    """Read a source of any kind, refuse what is unsound and replace what cannot be modelled."""
+    kind, _, name = source.partition(":")
+    with quietly():
+        if kind == "pandapower":
+            with placed(None):
+                return _checked(read_library_net(name.strip()))
+        path = _find(source, folder)
+        with placed(str(path)):
+            draft = _checked(_read_file(path))
+            _require_convertible(draft.net)
+            return draft
+
+
+def node_names(net: pandapowerNet) -> dict[int, str]:
+    names = [name_text(name) for name in net.bus["name"]]
+    distinct = None not in names and len(set(names)) == len(names)
+    return {int(bus): str(name if distinct else bus) for bus, name in zip(net.bus.index, names, strict=True)}
+
+
+def _find(source: str, folder: Path) -> Path:
+    for spelling in (source, source.replace("\\", "/")):
+        if os.path.exists(folder / spelling):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+            return folder / spelling
+    path = folder / source
+    with placed(None):
+        beside = [file.name for file in path.parent.glob("*")] if os.path.isdir(path.parent) else []  # noqa: PTH112
+        near = suggestion(path.name, beside, "files")
+        mend = near if near.startswith("Did") else "Give a feeder file, pandapower:NAME or simbench:CODE."
+        raise refusal(f"There is no file '{path}'.", mend)
+
+
+def _read_file(path: Path) -> Draft:
+    reader = _FILE_READERS.get(path.suffix.lower())
+    if reader is None:
+        raise refusal(
+            f"A feeder cannot be read from a '{path.suffix}' file.",
+            f"Give one of these: {', '.join(_FILE_READERS)}.",
+        )
+    return reader(path)
+
+
+def _checked(draft: Draft) -> Draft:
+    net = draft.net
+    net.bus["name"] = pd.Series([name_text(name) for name in net.bus["name"]], net.bus.index, dtype=object)
+    draft.notes += simplify(net)
+    require_sound(net)
+    draft.notes += require_supply(net)
+    return draft
+
+
+def _require_convertible(net: pandapowerNet) -> None:
+    """Meet pandapower's remaining objections now. Divergence is none: load shapes may lighten the load."""
+    try:
+        solved(net)
+    except Exception as error:  # pandapower raises UserWarning, ValueError and more for faults in the data.
+        cause = f"pandapower cannot set up a power flow of this feeder: {str(error).rstrip('.')}."
+        raise refusal(cause, "Correct the element that this concerns.") from None
