@@ -1,1 +1,52 @@
 """Site and size distributed energy resources on a feeder, and prove the design in AC power flow."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dercam_mn._case.case import Case
+    from dercam_mn._errors import DercamError, InfeasibleError, InputError, SolverError
+    from dercam_mn._result.folder import load_result
+    from dercam_mn._result.result import Result
+    from dercam_mn._studies.compare import compare
+    from dercam_mn._studies.design import design
+    from dercam_mn._studies.loading import load_case
+
+__all__ = [
+    "Case",
+    "DercamError",
+    "InfeasibleError",
+    "InputError",
+    "Result",
+    "SolverError",
+    "compare",
+    "design",
+    "load_case",
+    "load_result",
+]
+
+# Each name is imported on first use, so that importing the package loads no numerical library.
+_HOMES = {
+    "Case": "_case.case",
+    "DercamError": "_errors",
+    "InfeasibleError": "_errors",
+    "InputError": "_errors",
+    "Result": "_result.result",
+    "SolverError": "_errors",
+    "compare": "_studies.compare",
+    "design": "_studies.design",
+    "load_case": "_studies.loading",
+    "load_result": "_result.folder",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("dercam-mn")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,7 @@
 """The top level of a case."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -99,6 +99,10 @@ class Case(Section):
     """The grid connection. Without one the site is isolated."""
     technologies: dict[Name, Technology] = Field(default_factory=dict)
     """The candidates and the existing equipment, by name."""
+    scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Variants of the case, by name: each holds the keys that it changes. `--scenario` chooses one."""
 
     # Paths in the case are relative to this folder.
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    # The loader's record of where each key was stated.
+    _reading: Any = PrivateAttr(default=None)

@@ -1,0 +1,47 @@
+"""The command line. Each command has a file of its own, and imports the engine only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+import dercam_mn
+from dercam_mn._cli.common import guarded
+from dercam_mn._cli.examples import examples
+from dercam_mn._cli.init import init
+from dercam_mn._cli.terminal import prepare_streams, say
+
+# In the order of the help page.
+COMMANDS = (
+    examples,
+    init,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in COMMANDS:
+    app.command(command.__name__.replace("_", "-"))(guarded(command))
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Site and size distributed energy resources on a feeder, and prove the design in AC power flow.
+
+    Start with: dercam-mn design example:campus --out campus-result
+    """
+    if version:
+        say(f"dercam-mn {dercam_mn.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        say(context.get_help())
+
+
+def main() -> None:
+    prepare_streams()
+    app(prog_name="dercam-mn", windows_expand_args=False)

@@ -1,0 +1,148 @@
+"""Loading and varying a case, with every fault of the case and its files reported at once."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dercam_mn._case.case import Case
+from dercam_mn._case.examples import PREFIX, example_file, example_files
+from dercam_mn._case.loader import Reading, Statement, as_case_tree, read_statement, scenario_problems
+from dercam_mn._case.overrides import Change, Overrides, read_changes
+from dercam_mn._case.tree import Place, as_tree
+from dercam_mn._case.yaml_text import MAX_CASE_BYTES, parse_yaml
+from dercam_mn._errors import InputError, KeyPath, Note, Problem, Problems
+from dercam_mn._readers.text import read_text
+
+_NODE_KEYS = {"node", "nodes", "from", "to", "slack"}
+
+
+def load_case(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    scenario: str | int | None = None,
+    overrides: Overrides | None = None,
+) -> Case:
+    """Read a case and every file that it names.
+
+    `source` is a path, `example:NAME`, or a mapping with the keys of a case file. `scenario` names one of the
+    case's `scenarios`. `overrides` come on top: values by dotted key, such as `{"solver.gap": 0.01}`, or
+    texts as `--set` takes them. Raises `InputError` with all the faults found.
+    """
+    problems = Problems()
+    if isinstance(source, Mapping):
+        statement = Statement(as_case_tree(as_tree(source, Place()), Place()), Place(), Path.cwd())
+    else:
+        statement = _read_file(os.fspath(source), problems)
+    reading = read_statement(_varied(statement, overrides, scenario, problems))
+    return _checked(reading, problems.found + scenario_problems(reading))
+
+
+def vary_case(case: Case, overrides: Overrides | None = None, scenario: str | int | None = None) -> Case:
+    """The case with more overrides. A scenario replaces any chosen before, and goes under all overrides."""
+    problems = Problems()
+    return _checked(
+        read_statement(_varied(_statement_of(case), overrides, scenario, problems)), problems.found
+    )
+
+
+@contextmanager
+def located(case: Case) -> Iterator[None]:
+    """Give file and line to the problems of an InputError that the block raises about `case`."""
+    try:
+        yield
+    except InputError as error:
+        if (reading := case._reading) is None:
+            raise
+        problems = [_placed(problem, reading) if problem.key else problem for problem in error.problems]
+        raise InputError(*problems) from None
+
+
+def case_notes(case: Case) -> tuple[Note, ...]:
+    """What was assumed in reading the case file itself."""
+    return () if case._reading is None else case._reading.statement.notes
+
+
+def _read_file(source: str, problems: Problems) -> Statement:
+    path = example_file(source) if source.startswith(PREFIX) else Path(os.path.expanduser(source))  # noqa: PTH111
+    if source in example_files() and not path.is_file():
+        raise InputError(
+            Problem("There is no such file.", f"For the example, write {PREFIX}{source}.", source)
+        )
+    text, notes = read_text(path, MAX_CASE_BYTES)
+    document, faults = parse_yaml(text, source)
+    problems.found += faults
+    place = Place(source)
+    return Statement(as_case_tree(document, place), place, path.absolute().parent, tuple(notes))
+
+
+def _varied(
+    statement: Statement, overrides: Overrides | None, scenario: str | int | None, problems: Problems
+) -> Statement:
+    return replace(
+        statement,
+        scenario=statement.scenario if scenario is None else str(scenario),
+        changes=(*statement.changes, *read_changes(overrides, problems)),
+    )
+
+
+def _statement_of(case: Case) -> Statement:
+    """What the case was read from, and whatever `model_copy` has changed since."""
+    if (reading := case._reading) is None:
+        return Statement(as_tree(case, Place()), Place(), case._folder)
+    changes = [
+        Change(name, as_tree(value, Place()), Place(), merges=False)
+        for name, value in case
+        if value is not getattr(reading.case, name)
+    ]
+    return replace(reading.statement, changes=(*reading.statement.changes, *changes))
+
+
+def _checked(reading: Reading, earlier: list[Problem]) -> Case:
+    from dercam_mn._site.build import build_site
+
+    problems = earlier + reading.problems
+    if reading.case is not None:
+        reading.case._reading = reading
+        try:
+            build_site(reading.case)
+        except InputError as error:
+            deeper = [problem for problem in error.problems if not _may_follow(problem.key, reading)]
+            problems += [_placed(problem, reading) for problem in deeper]
+        except Exception:
+            if not reading.problems:  # a stand-in case may lack what the deeper checks rely on
+                raise
+    if problems or reading.case is None:
+        in_case = reading.statement.place.file
+        raise InputError(*sorted(dict.fromkeys(problems), key=lambda p: (p.file != in_case, p.line or 0)))
+    return reading.case
+
+
+def _placed(problem: Problem, reading: Reading) -> Problem:
+    """Lead with the line of the case. A fault inside a data file keeps that file's name and line too."""
+    if problem.file is None:
+        return reading.locate(problem)
+    if problem.line is not None or not problem.key or problem.file.startswith("--set"):
+        return problem
+    if problem.file in (reading.statement.place.file, "overrides"):
+        return problem
+    return reading.locate(replace(problem, file=None, cause=f"{problem.file}: {problem.cause}"))
+
+
+def _may_follow(key: KeyPath, reading: Reading) -> bool:
+    """Whether a deeper fault may be due only to a stand-in, or to a part that had to be left out."""
+    if any(
+        key[: len(other)] == other or other[: len(key)] == key for other in reading.guessed + reading.dropped
+    ):
+        return True
+    dropped = {other[0] for other in reading.dropped}
+    names = set(key[1:]) & (_NODE_KEYS | {"fuel"})
+    if "fuel" in names:
+        return "fuels" in dropped
+    if names:
+        return bool(dropped & {"network", "pipes", "loads"})
+    return bool(dropped - {"fuels", "solver", "objective", "scenarios"}) and (
+        len(key) <= 2 or "time" in dropped or key[0] == "network" or key[-1] == "carrier"
+    )
