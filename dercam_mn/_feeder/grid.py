@@ -1,0 +1,131 @@
+"""A pandapower net as matrices, in per unit."""
+
+import copy
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from dercam_mn._arrays import Complexes, Floats, Ints
+from dercam_mn._errors import InputError, Problem
+from dercam_mn._feeder.branches import Branches, branches_of
+
+# Up to this many buses a dense Zbus multiplies faster than its sparse factors solve.
+_DENSE_BUSES = 80
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The supplied part of a net. Nodes are the user's buses; closed switches fuse several into one bus."""
+
+    net: Any
+    nodes: tuple[str, ...]
+    net_bus: Ints  # of each node: its index in the net
+    bus: Ints  # of each node: its row in the matrices
+    base_kva: float
+    admittance: sp.csr_matrix
+    slack: Ints
+    slack_voltage: Complexes
+    regulated: Ints  # buses whose voltage a generator holds
+    regulated_voltage_pu: Floats
+    own_power: Complexes  # by bus: what the net's own elements inject, as the net stands
+    branches: Branches
+
+    @cached_property
+    def free(self) -> Ints:
+        """Every bus but the slacks."""
+        return np.setdiff1d(np.arange(self.admittance.shape[0]), self.slack)
+
+    @cached_property
+    def limited_nodes(self) -> Ints:
+        """One node for each bus at which the voltage limits hold."""
+        _, first = np.unique(self.bus, return_index=True)
+        return np.sort(first[~np.isin(self.bus[first], self.slack)])
+
+    @cached_property
+    def slack_node(self) -> int:
+        """The node that carries the meter."""
+        bus = self.net.ext_grid.bus[self.net.ext_grid.in_service].to_numpy()
+        at_slack = np.isin(self.bus, self.slack)
+        return int(np.argmax(at_slack.astype(int) + (at_slack & np.isin(self.net_bus, bus[:1]))))
+
+    @cached_property
+    def _factors(self) -> Any:
+        return splu(self.admittance[self.free][:, self.free].tocsc())
+
+    @cached_property
+    def impedance(self) -> Complexes:
+        """Zbus, with zero rows and columns at the slacks."""
+        buses = self.admittance.shape[0]
+        dense = np.zeros((buses, buses), dtype=complex)
+        dense[np.ix_(self.free, self.free)] = self._factors.solve(np.eye(len(self.free), dtype=complex))
+        return dense
+
+    def times_impedance(self, currents: Complexes, transposed: bool = False) -> Complexes:
+        """Zbus, or its transpose, times an array of buses × columns."""
+        if len(currents) <= _DENSE_BUSES:
+            return (self.impedance.T if transposed else self.impedance) @ currents
+        product = np.zeros_like(currents)
+        product[self.free] = self._factors.solve(currents[self.free], "T" if transposed else "N")
+        return product
+
+    @cached_property
+    def no_load_voltage(self) -> Complexes:
+        """The voltage w with no injection. It carries taps, phase shifts and cable charging."""
+        voltage = np.zeros(self.admittance.shape[0], dtype=complex)
+        voltage[self.slack] = self.slack_voltage
+        return voltage - self.times_impedance((self.admittance @ voltage)[:, None])[:, 0]
+
+    @cached_property
+    def _node_to_bus(self) -> sp.csr_matrix:
+        shape = (self.admittance.shape[0], len(self.nodes))
+        return sp.csr_matrix((np.ones(len(self.nodes)), (self.bus, np.arange(len(self.nodes)))), shape=shape)
+
+    def bus_power(self, node_kva: Complexes) -> Complexes:
+        """Injections by node × step in kVA, as injections by bus × step in per unit."""
+        return self._node_to_bus @ node_kva / self.base_kva
+
+
+def grid_of(net: Any, node_names: Mapping[int, str]) -> Grid:
+    """Take the matrices from pandapower's own conversion, so that both mean the same net."""
+    converted = _converted(net)
+    internal = converted._ppc["internal"]
+    buses = internal["Ybus"].shape[0]
+    in_service = net.bus.index[net.bus.in_service.astype(bool)].to_numpy()
+    rows = converted._pd2ppc_lookups["bus"][in_service]
+    supplied = (rows >= 0) & (rows < buses)
+    if buses == len(internal["ref"]):
+        cause = "The network has no supplied bus besides its slack."
+        raise InputError(Problem(cause, "Join a bus to the slack, or leave the network out of the case."))
+    return Grid(
+        net=net,
+        nodes=tuple(node_names[index] for index in in_service[supplied]),
+        net_bus=in_service[supplied].astype(np.int64),
+        bus=rows[supplied].astype(np.int64),
+        base_kva=1000.0 * internal["baseMVA"],
+        admittance=sp.csr_matrix(internal["Ybus"]),
+        slack=internal["ref"].astype(np.int64),
+        slack_voltage=internal["V"][internal["ref"]],
+        regulated=internal["pv"].astype(np.int64),
+        regulated_voltage_pu=np.abs(internal["V"][internal["pv"]]),
+        own_power=np.array(internal["Sbus"], dtype=complex),
+        branches=branches_of(converted),
+    )
+
+
+def _converted(net: Any) -> Any:
+    import pandapower
+
+    converted = copy.deepcopy(net)
+    converted.user_pf_options = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # Only the conversion is wanted. With this tolerance the start counts as solved, so even a net that
+        # collapses under its own loads converts.
+        pandapower.runpp(converted, calculate_voltage_angles=True, init="flat", tolerance_mva=np.inf, numba=False)
+    return converted

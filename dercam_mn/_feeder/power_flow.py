@@ -1,0 +1,82 @@
+"""The exact AC power flow of many steps at once, and its derivatives."""
+
+import numpy as np
+
+from dercam_mn._arrays import Bools, Complexes, Floats, Ints
+from dercam_mn._feeder.grid import Grid
+
+_TOLERANCE_PU = 1e-10
+_GRADIENT_TOLERANCE = 1e-7
+_MOST_PASSES = 120
+
+
+def solve_voltages(grid: Grid, power: Complexes) -> tuple[Complexes, Complexes, Bools]:
+    """Iterate V = w + Z · conj(S / V) on buses × steps.
+
+    Returns the voltages, the injections with the reactive power of regulating generators, and which steps converged.
+    """
+    no_load = grid.no_load_voltage[:, None]
+    voltage, held = no_load, grid.regulated
+    if held.size:
+        power = power.copy()
+        rotation = no_load[held] / np.abs(no_load[held])
+        stiffness = np.linalg.pinv((grid.impedance[np.ix_(held, held)] * rotation.conj() * rotation.T).imag)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_PASSES):
+            before, voltage = voltage, no_load + grid.times_impedance((power / voltage).conj())
+            change = np.abs(voltage - before).max(axis=0)
+            if held.size:
+                magnitude = np.abs(voltage[held])
+                missing = grid.regulated_voltage_pu[:, None] - magnitude
+                extra = 1j * magnitude * (stiffness @ missing)
+                power[held] += extra
+                voltage += grid.impedance[:, held] @ (extra / voltage[held]).conj()
+                change = np.maximum(change, np.abs(missing).max(axis=0))
+            if not (change > _TOLERANCE_PU).any():
+                break
+    return voltage, power, change <= 100 * _TOLERANCE_PU
+
+
+def slack_weights(grid: Grid) -> Complexes:
+    """The a for which Re(aᵀV) is the active power that all slacks feed into the branches."""
+    return grid.admittance[grid.slack].T @ grid.slack_voltage.conj()
+
+
+def gradients(grid: Grid, voltage: Complexes, power: Complexes, weights: Complexes, step: Ints) -> Complexes:
+    """∂f/∂P + j ∂f/∂Q at every bus, for functions f = Re(aᵀV): one column of `weights` and one step each."""
+    slopes = _adjoint(grid, voltage[:, step], power[:, step], weights)
+    held = grid.regulated
+    if not held.size:
+        return slopes
+    # Regulating generators answer any change with the reactive power that keeps their voltages.
+    steps, place = np.unique(step, return_inverse=True)
+    each_step, each_bus = np.repeat(steps, held.size), np.tile(held, steps.size)
+    of_held = _adjoint(grid, voltage[:, each_step], power[:, each_step], magnitude_weights(voltage, each_bus, each_step))
+    of_held = of_held.reshape(-1, steps.size, held.size)
+    response = np.linalg.pinv(of_held[held].imag.transpose(1, 0, 2))
+    multipliers = np.einsum("fgq,qf->fg", response[place], slopes[held].imag)
+    return slopes - np.einsum("bfg,fg->bf", of_held[:, place], multipliers)
+
+
+def magnitude_weights(voltage: Complexes, bus: Ints, step: Ints) -> Complexes:
+    """The a for which Re(aᵀV) touches |V| at each bus and step."""
+    weights = np.zeros((len(voltage), len(bus)), dtype=complex)
+    weights[bus, np.arange(len(bus))] = unit_conjugate(voltage[bus, step])
+    return weights
+
+
+def unit_conjugate(values: Complexes) -> Complexes:
+    size: Floats = np.abs(values)
+    return values.conj() / np.where(size > 0, size, 1.0)
+
+
+def _adjoint(grid: Grid, voltage: Complexes, power: Complexes, weights: Complexes) -> Complexes:
+    """Solve λ = a − conj(conj(S / V²) ∘ Zᵀλ) by iteration, and return μ = Zᵀλ / conj(V)."""
+    feedback = power / voltage**2
+    first = spread = grid.times_impedance(weights, transposed=True)
+    tolerance = _GRADIENT_TOLERANCE * np.abs(first).max(axis=0)
+    for _ in range(_MOST_PASSES):
+        before, spread = spread, first - grid.times_impedance(feedback * spread.conj(), transposed=True)
+        if (np.abs(spread - before) <= tolerance).all():
+            break
+    return spread / voltage.conj()

@@ -1,0 +1,110 @@
+"""From a case to its site."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.case import Case
+from dercam_mn._case.time import GivenPeriods
+from dercam_mn._errors import KeyPath, Note, Problems
+from dercam_mn._feeder.grid import Grid, grid_of
+from dercam_mn._site import limits
+from dercam_mn._site.conversion import carriers_of
+from dercam_mn._site.demand import demand_of
+from dercam_mn._site.inputs import Inputs, read_inputs, series_of
+from dercam_mn._site.nodes import check_names, nodes_of
+from dercam_mn._site.placements import placements_of, with_useful_sizes
+from dercam_mn._site.site import Site
+from dercam_mn._timeline.given import given_timeline
+from dercam_mn._timeline.timeline import Timeline
+from dercam_mn._timeline.typical_days import mean_days, timeline_of_days, typical_days
+
+# Loading a case builds its site to check it; designing it next need not read the files again.
+_RECENT_SITES: deque[Site] = deque(maxlen=2)
+
+
+def build_site(case: Case) -> Site:
+    """Read and check everything that the case names. One InputError holds all the faults."""
+    for site in tuple(_RECENT_SITES):
+        if site.case is case:
+            return site
+    if isinstance(case.time, GivenPeriods):
+        steps = sum(len(period.step_hours) for period in case.time.periods)
+        limits.refuse_over(limits.MAX_STEPS, steps, "steps", ("time",), "Use fewer or longer steps.")
+    problems = Problems()
+    check_names(case, problems)
+    inputs = read_inputs(case, problems)
+    _check_values(case, inputs, problems)
+    grid = None
+    if inputs.feeder:
+        with problems.at(("network",)):
+            buses = len(inputs.feeder.net.bus)
+            limits.refuse_over(limits.MAX_BUSES, buses, "buses", ("network",), "Study one feeder at a time.")
+            grid = grid_of(inputs.feeder.net, inputs.feeder.node_names)
+    nodes = nodes_of(case, inputs.feeder, grid, problems) if grid or not case.network else ()
+    problems.raise_any()
+    site = _assemble(case, inputs, nodes, grid)
+    _RECENT_SITES.append(site)
+    return site
+
+
+def _check_values(case: Case, inputs: Inputs, problems: Problems) -> None:
+    for key, _, quantity in series_of(case):
+        if (values := inputs.series.get(key)) is None:
+            continue
+        is_thermal_load = key[0] == "loads" and case.loads[int(key[1])].carrier != "electricity"
+        if quantity == "shape" and values.max() <= 0:
+            problems.add(key, "The shape is never above zero, so it has no maximum to scale by.", "Check its column.")
+        elif (is_thermal_load or key[-1] == "co2_kg_per_kwh") and values.min() < 0:
+            problems.add(key, f"It falls to {values.min():g}, and cannot be negative.", "Correct its sign or its scale.")
+        elif key[-1] == "output_per_kw" and not -0.05 <= values.min() <= values.max() <= 2:
+            cause = f"It runs from {values.min():g} to {values.max():g}, but is kW for each kW of size."
+            problems.add(key, cause, "Give it as a fraction, or add a scale: 0.01 for per cent, 0.001 for W per kW.")
+
+
+def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None) -> Site:
+    series = dict(inputs.series)
+    for key, _, quantity in series_of(case):
+        if quantity == "shape":
+            series[key] = series[key] / series[key].max()
+    timeline, series = _reduce(case, inputs, nodes, grid, series)
+    demand = demand_of(case, nodes, grid, series, len(timeline))
+    site = Site(case, inputs, timeline, series, nodes, grid, demand, case.pipes, (), ())
+    site = replace(site, placements=placements_of(site))
+    candidates = sum(len(each.nodes) for each in site.placements)
+    mend = "List fewer nodes under each technology."
+    limits.refuse_over(limits.MAX_CANDIDATES, candidates, "candidate sites", ("technologies",), mend)
+    size = candidates * len(timeline)
+    limits.refuse_over(limits.MAX_CANDIDATE_STEPS, size, "candidate sites × steps", ("technologies",), mend)
+    notes = tuple(dict.fromkeys([*inputs.notes, *_notes(site)]))
+    return replace(site, placements=with_useful_sizes(site), notes=notes)
+
+
+def _reduce(
+    case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None, series: dict[KeyPath, Floats]
+) -> tuple[Timeline, dict[KeyPath, Floats]]:
+    if isinstance(case.time, GivenPeriods):
+        return given_timeline(case.time), series
+    assert inputs.hours is not None
+    hours = len(inputs.hours)
+    # A series typed in by step has no dates, so it has no say in which day is the peak.
+    hourly = {key: values if len(values) == hours else np.zeros(hours) for key, values in series.items()}
+    groups = typical_days(inputs.hours, demand_of(case, nodes, grid, hourly, hours).kw["electricity"].sum(axis=0))
+    reduced = {key: mean_days(values, groups) if len(values) == hours else values for key, values in series.items()}
+    return timeline_of_days(inputs.hours, groups), reduced
+
+
+def _notes(site: Site) -> Iterator[Note]:
+    hours = site.timeline.hours_a_year.sum()
+    if not 8700 <= hours <= 8800:
+        yield Note(f"The periods add up to {hours:,.0f} hours, but capital and demand charges count a whole year.", True)
+    if site.grid and not site.case.tariff:
+        slack = site.nodes[site.meter_node]
+        yield Note(f"The site is isolated: node '{slack}' holds the voltage and supplies reactive power only.")
+    supplied = {carrier for each in site.placements for carrier in carriers_of(each.spec)}
+    for carrier, kw in site.demand.kw.items():
+        if kw.max() > 0 and carrier not in supplied and not (carrier == "electricity" and site.case.tariff):
+            yield Note(f"There is a load of {carrier}, but no technology that supplies it.", True)

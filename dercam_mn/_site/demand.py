@@ -1,0 +1,64 @@
+"""Add up the case's loads and the source's own elements by node."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from dercam_mn._arrays import Complexes, Floats
+from dercam_mn._case.base import Carrier
+from dercam_mn._case.case import Case
+from dercam_mn._errors import KeyPath
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._site.site import Curtailable, Demand, kvar_per_kw
+
+
+def shape_key(index: int) -> KeyPath:
+    return ("network", "load_shapes", index, "shape")
+
+
+def demand_of(
+    case: Case, nodes: tuple[str, ...], grid: Grid | None, series: Mapping[KeyPath, Floats], steps: int
+) -> Demand:
+    """`series` holds the loads in kW and the shapes as shares of their maximum."""
+    kw: dict[str, Floats] = {carrier: np.zeros((len(nodes), steps)) for carrier in get_args(Carrier)}
+    kvar = np.zeros((len(nodes), steps))
+    generation_kva = np.zeros((len(nodes), steps), dtype=complex)
+    if grid:
+        load_kva, generation_kva[: len(grid.nodes)] = _own_elements(case, grid, series, steps)
+        kw["electricity"][: len(grid.nodes)], kvar[: len(grid.nodes)] = load_kva.real, load_kva.imag
+    curtailable = []
+    for index, load in enumerate(case.loads):
+        node, load_kw = nodes.index(load.node), series["loads", index, "kw"]
+        reactive = kvar_per_kw(load.power_factor) if load.carrier == "electricity" else 0.0
+        kw[load.carrier][node] += load_kw
+        kvar[node] += reactive * load_kw
+        if (price := load.curtailment_price_per_kwh) is not None:
+            curtailable.append(Curtailable(node, load.carrier, np.maximum(load_kw, 0), price, reactive))
+    return Demand(kw, kvar, generation_kva, tuple(curtailable))
+
+
+def _own_elements(
+    case: Case, grid: Grid, series: Mapping[KeyPath, Floats], steps: int
+) -> tuple[Complexes, Complexes]:
+    """What the net's own elements take and give, by node × step."""
+    net = grid.net
+    load = _by_node(grid, net.load)
+    generation = _by_node(grid, net.sgen) + _by_node(grid, net.gen[~net.gen.slack]) - _by_node(grid, net.storage)
+    # Whatever else pandapower counts as a constant injection (motors, wards) is a constant load.
+    listed = generation - load + _by_node(grid, net.gen[net.gen.slack])
+    rest_by_bus = (grid.bus_power(listed[:, None])[:, 0] - grid.own_power) * grid.base_kva
+    buses, first_node = np.unique(grid.bus, return_index=True)
+    rest = np.zeros(len(grid.nodes), dtype=complex)
+    rest[first_node] = np.where(np.abs(rest_by_bus[buses]) > 1e-6, rest_by_bus[buses], 0)
+
+    shape = np.ones((len(grid.nodes), steps))
+    entries = case.network.load_shapes if case.network else ()
+    for index, entry in reversed(list(enumerate(entries))):
+        shape[np.isin(grid.nodes, grid.nodes if entry.nodes is None else entry.nodes)] = series[shape_key(index)]
+    return load[:, None] * shape + rest[:, None], np.repeat(generation[:, None], steps, axis=1)
+
+
+def _by_node(grid: Grid, table: Any) -> Complexes:
+    kva = 1000 * (table.p_mw + 1j * table.get("q_mvar", 0)) * table.scaling * table.in_service
+    return kva.groupby(table.bus).sum().reindex(grid.net_bus, fill_value=0).to_numpy(dtype=complex)

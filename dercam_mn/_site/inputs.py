@@ -1,0 +1,97 @@
+"""Read every file that a case names."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.case import Case
+from dercam_mn._case.series import Series, SourcedSeries
+from dercam_mn._case.time import GivenPeriods
+from dercam_mn._errors import InputError, KeyPath, Note, Problem, Problems
+from dercam_mn._readers.feeders import SourceFeeder, read_feeder
+from dercam_mn._timeline.calendar import Quantity
+from dercam_mn._timeline.given import given_timeline
+from dercam_mn._timeline.step_values import read_step_values
+from dercam_mn._timeline.year import read_year
+
+TYPICAL_STEPS = 12 * 3 * 24
+_SERIES_FIELDS = {
+    "fuels": ("price_per_kwh",),
+    "tariff": ("import_price_per_kwh", "export_price_per_kwh", "co2_kg_per_kwh"),
+    "technologies": ("output_per_kw",),
+}
+
+
+@dataclass
+class Inputs:
+    """What the files hold. A series has a value for each hour of the year, or for each step."""
+
+    feeder: SourceFeeder | None = None
+    hours: pd.DatetimeIndex | None = None  # None where the periods are given
+    series: dict[KeyPath, Floats] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+def series_of(case: Case) -> Iterator[tuple[KeyPath, Series, Quantity]]:
+    """Every series of a case with its key, loads first."""
+    for index, load in enumerate(case.loads):
+        yield ("loads", index, "kw"), load.kw, "load"
+    for index, entry in enumerate(case.network.load_shapes if case.network else ()):
+        yield ("network", "load_shapes", index, "shape"), entry.shape, "shape"
+    sections: list[tuple[KeyPath, object]] = [(("tariff",), case.tariff)]
+    sections += [(("tariff", "periods", i), each) for i, each in enumerate(case.tariff.periods if case.tariff else ())]
+    sections += [(("fuels", name), fuel) for name, fuel in case.fuels.items()]
+    sections += [(("technologies", name), spec) for name, spec in case.technologies.items()]
+    for key, section in sections:
+        for name in _SERIES_FIELDS[str(key[0])]:
+            if (series := getattr(section, name, None)) is not None:
+                yield (*key, name), series, "value"
+
+
+def read_inputs(case: Case, problems: Problems) -> Inputs:
+    """Read what can be read, and add the faults of the rest to `problems`."""
+    inputs = Inputs()
+    if case.network:
+        with problems.at(("network", "source") if case.network.source else ("network",)):
+            inputs.feeder = read_feeder(case.network, case._folder)
+            inputs.notes += inputs.feeder.notes
+    stated = list(series_of(case))
+    sourced = {key: (spec, quantity) for key, spec, quantity in stated if isinstance(spec, SourcedSeries)}
+    if isinstance(case.time, GivenPeriods):
+        step_hours = given_timeline(case.time).duration_h
+        length = len(step_hours)
+        for key, (spec, quantity) in sourced.items():
+            with problems.at(key):
+                inputs.series[key], notes = read_step_values(spec, quantity, case._folder, step_hours)
+                inputs.notes += notes
+    else:
+        length = 8760
+        with problems.at():
+            year = read_year(sourced, case._folder, case.time.year)
+            inputs.hours, length = year.hours, len(year.hours)
+            inputs.series |= year.values
+            inputs.notes += year.notes
+    for key, spec, _ in stated:
+        if key not in sourced:
+            with problems.at(key):
+                inputs.series[key] = _typed_values(np.array(spec, dtype=float), length, case)
+    return inputs
+
+
+def _typed_values(values: Floats, length: int, case: Case) -> Floats:
+    if values.ndim == 0:
+        return np.full(length, values)
+    if len(values) == length:
+        return values
+    if isinstance(case.time, GivenPeriods):
+        mend = f"Give one number, or {length} values: one for each step of each period."
+    elif len(values) == 24:
+        return np.tile(values, length // 24)
+    elif len(values) == TYPICAL_STEPS:
+        return values
+    else:
+        mend = f"Give one number, 24 values for every day, {TYPICAL_STEPS} for the steps or {length} for the year."
+    raise InputError(Problem(f"The list has {len(values)} values.", mend))

@@ -1,0 +1,13 @@
+"""The largest case that the engine takes."""
+
+from dercam_mn._errors import InputError, KeyPath, Problem
+
+MAX_BUSES = 3_000
+MAX_STEPS = 35_136
+MAX_CANDIDATES = 5_000
+MAX_CANDIDATE_STEPS = 15_000_000
+
+
+def refuse_over(limit: int, count: int, what: str, key: KeyPath, mend: str) -> None:
+    if count > limit:
+        raise InputError(Problem(f"The case has {count:,} {what}, and the limit is {limit:,}.", mend, key=key))

@@ -1,0 +1,72 @@
+"""The nodes of a case, and the check of every name that refers to one."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from dercam_mn._case.case import RESERVED_NAMES, Case
+from dercam_mn._errors import KeyPath, Problems, suggestion
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._readers.feeders import SourceFeeder
+from dercam_mn._site.conversion import carriers_of
+
+_ONLY_NODE = "site"
+
+
+def nodes_of(case: Case, feeder: SourceFeeder | None, grid: Grid | None, problems: Problems) -> tuple[str, ...]:
+    """The supplied buses, or without a network the loads' nodes; then the nodes that only pipes reach."""
+    electric = list(grid.nodes) if grid else list(dict.fromkeys(load.node for load in case.loads))
+    mentions = list(_mentions(case))
+    if not electric:
+        electric = list(dict.fromkeys(name for _, name, _ in mentions)) or [_ONLY_NODE]
+    # A pipe end that nothing else mentions is a slip of the pen, not a junction.
+    uses = Counter(name for _, name, _ in mentions)
+    piped = [name for pipe in case.pipes for name in (pipe.start, pipe.end) if uses[name] > 1]
+    nodes = tuple(dict.fromkeys(electric + piped))
+    known, on_grid = set(nodes), set(electric)
+    buses = set(feeder.node_names.values()) if feeder else set()
+    for key, name, needs_grid in mentions:
+        if name in buses and name not in on_grid and (needs_grid or name not in known):
+            if key[0] != "network":
+                cause = f"Node '{name}' is cut off from supply: no line in service joins it to a slack."
+                problems.add(key, cause, "Add a line or close a switch that connects it.")
+        elif name not in known:
+            problems.add(key, f"There is no node '{name}'.", suggestion(name, nodes, "nodes"))
+        elif needs_grid and grid and name not in on_grid:
+            cause = f"Node '{name}' is cut off from supply: only pipes reach it, and this needs electricity."
+            problems.add(key, cause, suggestion(name, electric, "buses"))
+    return nodes
+
+
+def _mentions(case: Case) -> Iterator[tuple[KeyPath, str, bool]]:
+    """Each use of a node's name: its key, the name, and whether it needs an electrical connection."""
+    for index, load in enumerate(case.loads):
+        yield ("loads", index, "node"), load.node, load.carrier == "electricity"
+    for index, pipe in enumerate(case.pipes):
+        yield ("pipes", index, "from"), pipe.start, False
+        yield ("pipes", index, "to"), pipe.end, False
+    for name, spec in case.technologies.items():
+        for index, node in enumerate(spec.nodes or ()):
+            yield ("technologies", name, "nodes", index), node, "electricity" in carriers_of(spec)
+    for entry, shape in enumerate(case.network.load_shapes if case.network else ()):
+        for index, node in enumerate(shape.nodes or ()):
+            yield ("network", "load_shapes", entry, "nodes", index), node, True
+
+
+def check_names(case: Case, problems: Problems) -> None:
+    """Check the names that need no file: fuels, technologies and periods."""
+    for name, spec in case.technologies.items():
+        key: KeyPath = ("technologies", name)
+        if name in RESERVED_NAMES:
+            problems.add(key, f"The results use the name '{name}' for rows of their own.", "Choose another name.")
+        if (fuel := getattr(spec, "fuel", None)) is not None and fuel not in case.fuels:
+            problems.add((*key, "fuel"), f"There is no fuel '{fuel}'.", suggestion(fuel, case.fuels, "fuels"))
+        if repeated := _repeated(spec.nodes or ()):
+            problems.add((*key, "nodes"), f"Node '{repeated}' is listed twice.", "List each node once.")
+    if repeated := _repeated(tuple(period.name for period in getattr(case.time, "periods", ()))):
+        problems.add(("time", "periods"), f"Two periods are named '{repeated}'.", "Give each its own name.")
+    if repeated := _repeated(tuple(pipe.name for pipe in case.pipes if pipe.name)):
+        problems.add(("pipes",), f"Two pipes are named '{repeated}'.", "Give each its own name.")
+
+
+def _repeated(names: tuple[str, ...]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)

@@ -1,0 +1,88 @@
+"""The site: everything that the model needs, as arrays over nodes and steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dercam_mn._arrays import Bools, Complexes, Floats, Ints
+from dercam_mn._case.case import Case
+from dercam_mn._case.network import Pipe
+from dercam_mn._case.technologies import Converter, Storage
+from dercam_mn._errors import KeyPath, Note
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._site.inputs import Inputs
+from dercam_mn._timeline.timeline import Timeline
+
+
+def kvar_per_kw(power_factor: float) -> float:
+    return float(np.tan(np.arccos(power_factor)))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A technology with the nodes and the sizes open to it. Existing equipment has equal bounds."""
+
+    name: str
+    spec: Converter | Storage
+    nodes: Ints
+    min_size: Floats
+    max_size: Floats
+    max_is_assumed: Bools  # the case gave no limit and none follows from the loads
+    max_sites: int | None
+    total_size: tuple[float, float] = (0.0, np.inf)  # over all nodes
+
+
+@dataclass(frozen=True)
+class Curtailable:
+    """A load that may go unserved at a price."""
+
+    node: int
+    carrier: str
+    kw: Floats
+    price_per_kwh: float
+    kvar_per_kw: float
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the loads take, and what a source's own generators give. Arrays are nodes × steps."""
+
+    kw: dict[str, Floats]  # by carrier
+    kvar: Floats
+    feeder_generation_kva: Complexes
+    curtailable: tuple[Curtailable, ...] = ()
+
+    @property
+    def fixed_kva(self) -> Complexes:
+        """The injections that no decision changes."""
+        return self.feeder_generation_kva - self.kw["electricity"] - 1j * self.kvar
+
+    @cached_property
+    def peak_electric_kw(self) -> float:
+        return float(np.abs(self.kw["electricity"].sum(axis=0)).max())
+
+
+@dataclass(frozen=True)
+class Site:
+    """A case made ready to model. With a grid, the grid's nodes come first and in its order."""
+
+    case: Case
+    inputs: Inputs
+    timeline: Timeline
+    series: dict[KeyPath, Floats]  # every series of the case by its key, with one value a step
+    nodes: tuple[str, ...]
+    grid: Grid | None
+    demand: Demand
+    pipes: tuple[Pipe, ...]
+    placements: tuple[Placement, ...]
+    notes: tuple[Note, ...]
+    is_single_node: bool = False
+
+    @property
+    def meter_node(self) -> int:
+        return self.grid.slack_node if self.grid else 0
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.nodes)}
