@@ -66,7 +66,8 @@ def _visit(node: Any, annotation: Any, key: KeyPath, above: list[_Level], proble
 
 def _belongs(level: _Level, name: str) -> bool:
     if schema.is_section(level.form):
-        return name in schema.fields(schema.bare(level.form))
+        section = schema.bare(level.form)
+        return name in schema.fields(section) or name not in schema.prepared(level.entries, section)
     choices = schema.sections(schema.inner(level.form, name))
     value = level.entries[name]
     if not choices or schema.accepts(as_plain(value), schema.inner(level.form, name)):
@@ -144,7 +145,7 @@ def _settle(
         return meant
     if stated := schema.nearest(name, known, cutoff=0.8):
         mend = f"Did you mean '{stated}'? That is stated too, so keep only one."
-    elif value is None and not name.isidentifier():
+    elif value is None and previous and level.entries.places[previous] == place:
         mend = "If it is the rest of a text with a comma, put that text in quotes."
     else:
         mend = f"Remove it, or use one of: {', '.join(known)}." if known else "Move it into an entry."

@@ -63,21 +63,34 @@ def _unplaced(value: Any) -> Any:
 
 def apply_changes(tree: Entries, changes: Iterable[Change]) -> list[Problem]:
     """Change the tree in place, and return the faults of the changes that could not be made."""
-    problems = Problems()
-    emptied: list[Items] = []
+    editor = _Editor()
     for change in changes:
-        _Editor(problems, emptied).edit(tree, Case, (), change)
-    # Items go last, so that every index counts in the list as it was.
-    for items in emptied:
-        for index in reversed([index for index, item in enumerate(items) if item is None]):
-            items.take(index)
-    return problems.found
+        editor.edit(tree, Case, (), change)
+    editor.finish(tree)
+    return editor.problems.found
 
 
-@dataclass
 class _Editor:
-    problems: Problems
-    emptied: list[Items]
+    def __init__(self) -> None:
+        self.problems = Problems()
+        self.emptied: list[Items] = []
+        self.new_names: list[tuple[Entries, Any, KeyPath]] = []
+
+    def finish(self, tree: Entries) -> None:
+        # Items go last, so that every index counts in the list as it was.
+        for items in self.emptied:
+            for index in reversed([index for index, item in enumerate(items) if item is None]):
+                items.take(index)
+        # A new entry that has no type, or that nothing refers to, is a slip for an entry that is there.
+        for entries, annotation, key in self.new_names:
+            name, tag = str(key[-1]), schema.tag_key(schema.sections(annotation))
+            meant = schema.nearest(name, [other for other in entries if other != name], cutoff=0.6)
+            entry = entries.get(name)
+            if meant and isinstance(entry, Entries) and not (tag in entry if tag else _mentions(tree, name)):
+                cause = f"There is no '{name}' under {key_text(key[:-1])}."
+                self.problems.found.append(
+                    entries.take(name)[1].problem(cause, f"Did you mean '{meant}'?", key)
+                )
 
     def edit(self, node: Any, annotation: Any, key: KeyPath, change: Change) -> None:
         with self.problems.at():
@@ -94,6 +107,8 @@ class _Editor:
             exists = part in node
         held, key = schema.inner(form, part), (*key, part)
         old = node[part] if exists else None
+        if not exists and schema.is_named(form) and schema.sections(held):
+            self.new_names.append((node, held, key))
         if change.value is None and not exists:
             _check_removal(node, annotation, key, rest, change.place)
         elif rest is not None:
@@ -117,6 +132,12 @@ class _Editor:
                 self.edit(old, held, key, inner_change)
         else:
             node.put(part, as_tree(change.value, change.place), change.place)
+
+
+def _mentions(node: Any, name: str) -> bool:
+    if isinstance(node, dict | list):
+        return any(_mentions(item, name) for item in (node.values() if isinstance(node, dict) else node))
+    return isinstance(node, str | int) and str(node) == name
 
 
 def _holds_only_lists(annotation: Any) -> bool:

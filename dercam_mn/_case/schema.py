@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date
 from functools import cache
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -145,6 +147,21 @@ def validate(value: Any, annotation: Any) -> Any:
     return _adapters[id(annotation)][1].validate_python(value)
 
 
+def prepared(stated: dict[str, Any], section: type[BaseModel]) -> dict[str, Any]:
+    """The keys and values after the section's `before` validators, which take its short forms."""
+    rules, result = section.__pydantic_decorators__, dict(stated)
+    with suppress(ValueError):  # it is raised again when the section is built
+        for rule in rules.model_validators.values():
+            if rule.info.mode == "before":
+                result = rule.func(result)
+        for field_rule in rules.field_validators.values():
+            if field_rule.info.mode == "before":
+                result |= {
+                    name: field_rule.func(result[name]) for name in field_rule.info.fields if name in result
+                }
+    return result
+
+
 def accepts(value: Any, annotation: Any) -> bool:
     try:
         validate(value, annotation)
@@ -181,7 +198,7 @@ def _phrases(form: Any) -> list[str]:
         return [f"{{{shown}: ...}}"]
     if bare(form) in (int, float):
         return [f"{'a whole number' if bare(form) is int else 'a number'} {range_text(form)}".strip()]
-    return {str: ["text"], bool: ["true", "false"]}.get(bare(form), [])
+    return {str: ["text"], bool: ["true", "false"], date: ["a date such as 2024-01-31"]}.get(bare(form), [])
 
 
 def range_text(form: Any) -> str:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from dercam_mn._case import schema
 from dercam_mn._case.value_wording import Fault, choice_fault, own_fault, split_message, value_fault
-from dercam_mn._errors import InputError, KeyPath, Problem
+from dercam_mn._errors import KeyPath, Problem
 
 
 class _Lost:
@@ -37,7 +37,8 @@ class ValueReader:
         if form is None:
             return self._refuse(value_fault(value, annotation, _last_name(key)), annotation, key)
         if schema.is_section(form):
-            return self._section(value, form, schema.sections(annotation), key)
+            result = self._section(schema.prepared(value, form), form, schema.sections(annotation), key)
+            return self._stand_in(None, annotation, key) if result is LOST else result
         result = self._list(value, form, key) if schema.is_list(form) else self._named(value, form, key)
         if len(self.problems) == found and not schema.accepts(result, annotation):
             plain = list(result) if isinstance(result, tuple) else result
@@ -48,10 +49,13 @@ class ValueReader:
         self.problems.append(Problem(fault.cause, fault.mend, key=key))
 
     def _refuse(self, fault: Fault, annotation: Any, key: KeyPath) -> Any:
-        """Report the fault, and return what was meant, or any number where a number is due."""
         self._report(fault, key)
+        return self._stand_in(fault.meant, annotation, key)
+
+    def _stand_in(self, meant: Any, annotation: Any, key: KeyPath) -> Any:
+        """What was meant, or any number where a number may stand."""
         self.guessed.append(key)
-        guesses = [] if fault.meant is None else [fault.meant]
+        guesses = [] if meant is None else [meant]
         if any(schema.bare(form) in (int, float) for form in schema.forms(annotation)):
             guesses += [1, 0.5, 0]
         return next((schema.validate(g, annotation) for g in guesses if schema.accepts(g, annotation)), LOST)
@@ -128,15 +132,12 @@ class ValueReader:
         self, values: dict[str, Any], section: type[BaseModel], key: KeyPath, is_sound: bool
     ) -> Any:
         """Build the section from its parts, and apply each rule that ties them together."""
+        details = []
         if is_sound:
             try:
                 return section.model_validate(values)
             except ValidationError as error:
                 details = error.errors(include_url=False)
-            except InputError:
-                details = []
-        else:
-            details = []
         found = len(self.problems)
         draft = section.model_construct(**values)
         guessed = {

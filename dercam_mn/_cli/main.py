@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import dercam_mn
+from dercam_mn._cli.check import check
 from dercam_mn._cli.common import guarded
 from dercam_mn._cli.examples import examples
 from dercam_mn._cli.init import init
@@ -14,6 +15,7 @@ from dercam_mn._cli.terminal import prepare_streams, say
 COMMANDS = (
     examples,
     init,
+    check,
 )
 
 app = typer.Typer(

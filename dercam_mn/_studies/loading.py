@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -101,23 +101,38 @@ def _statement_of(case: Case) -> Statement:
 
 
 def _checked(reading: Reading, earlier: list[Problem]) -> Case:
-    from dercam_mn._site.build import build_site
-
     problems = earlier + reading.problems
     if reading.case is not None:
         reading.case._reading = reading
-        try:
-            build_site(reading.case)
-        except InputError as error:
-            deeper = [problem for problem in error.problems if not _may_follow(problem.key, reading)]
-            problems += [_placed(problem, reading) for problem in deeper]
-        except Exception:
-            if not reading.problems:  # a stand-in case may lack what the deeper checks rely on
-                raise
+        deeper = _deeper_problems(reading.case) if not reading.problems else _stand_in_problems(reading)
+        problems += [_placed(problem, reading) for problem in deeper]
     if problems or reading.case is None:
         in_case = reading.statement.place.file
         raise InputError(*sorted(dict.fromkeys(problems), key=lambda p: (p.file != in_case, p.line or 0)))
     return reading.case
+
+
+def _deeper_problems(case: Case) -> list[Problem]:
+    from dercam_mn._site.build import build_site
+
+    problems = Problems()
+    with problems.at():
+        build_site(case)
+    return problems.found
+
+
+def _stand_in_problems(reading: Reading) -> list[Problem]:
+    """The deeper faults of a case that has others too, apart from those that may only follow from them."""
+    assert reading.case is not None
+    # A stand-in may break a rule that the deeper checks rely on. Then they run without the faulty sections.
+    faulty = {problem.key[0] for problem in reading.problems if problem.key}
+    bare = {name: value for name, value in Case(format=1, interest_rate=0) if name in faulty}
+    for left_out in ({}, bare):
+        with suppress(Exception):
+            found = _deeper_problems(reading.case.model_copy(update=left_out))
+            dropped = reading.dropped + [(name,) for name in left_out]
+            return [problem for problem in found if not _may_follow(problem.key, reading, dropped)]
+    return []
 
 
 def _placed(problem: Problem, reading: Reading) -> Problem:
@@ -131,18 +146,16 @@ def _placed(problem: Problem, reading: Reading) -> Problem:
     return reading.locate(replace(problem, file=None, cause=f"{problem.file}: {problem.cause}"))
 
 
-def _may_follow(key: KeyPath, reading: Reading) -> bool:
+def _may_follow(key: KeyPath, reading: Reading, dropped: list[KeyPath]) -> bool:
     """Whether a deeper fault may be due only to a stand-in, or to a part that had to be left out."""
-    if any(
-        key[: len(other)] == other or other[: len(key)] == key for other in reading.guessed + reading.dropped
-    ):
+    if any(key[: len(other)] == other or other[: len(key)] == key for other in reading.guessed + dropped):
         return True
-    dropped = {other[0] for other in reading.dropped}
-    names = set(key[1:]) & (_NODE_KEYS | {"fuel"})
-    if "fuel" in names:
-        return "fuels" in dropped
-    if names:
-        return bool(dropped & {"network", "pipes", "loads"})
-    return bool(dropped - {"fuels", "solver", "objective", "scenarios"}) and (
-        len(key) <= 2 or "time" in dropped or key[0] == "network" or key[-1] == "carrier"
+    sections = {other[0] for other in dropped if other[1:2] not in (("load_shapes",), ("zbus",))}
+    if key[-1:] == ("fuel",):
+        return "fuels" in sections
+    if _NODE_KEYS.intersection(key[1:]):
+        names_nodes = {"network", "pipes"} if "network" in reading.tree else {"loads", "pipes"}
+        return bool(sections & names_nodes)
+    return "time" in sections or bool(
+        len(key) <= 2 and sections & {"network", "pipes", "technologies", "tariff"}
     )

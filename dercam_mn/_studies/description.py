@@ -1,0 +1,159 @@
+"""What was understood of a case, as plain data. Nothing is optimised."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.case import Case
+from dercam_mn._errors import KeyPath, key_text
+from dercam_mn._feeder import existence
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._feeder.power_flow import solve_voltages
+from dercam_mn._site.build import build_site
+from dercam_mn._site.inputs import series_of
+from dercam_mn._site.site import Placement, Site
+from dercam_mn._studies.loading import case_notes, located
+
+
+def describe(case: Case) -> dict[str, Any]:
+    with located(case):
+        site = build_site(case)
+    timeline = site.timeline
+    return {
+        "format": 1,
+        "status": "ok",
+        "name": case.name,
+        "currency": case.currency,
+        "interest_rate": case.interest_rate,
+        "objective": case.objective.model_dump(),
+        "time": {
+            "method": case.time.method,
+            "start": None if site.inputs.hours is None else str(site.inputs.hours[0].date()),
+            "periods": len(timeline.period_names),
+            "steps": len(timeline),
+            "hours_a_year": float(timeline.hours_a_year.sum()),
+        },
+        "nodes": list(site.nodes),
+        "network": _network(site, site.grid) if site.grid else None,
+        "pipes": [
+            pipe.model_dump() | {"name": pipe.label, "lost_share": pipe.lost_share} for pipe in site.pipes
+        ],
+        "loads": _loads(site),
+        "totals": {
+            carrier: _energy(site, kw.sum(axis=0)) for carrier, kw in site.demand.kw.items() if kw.any()
+        },
+        "tariff": _tariff(site),
+        "series": {
+            key_text(key): _spread(site, key) for key, _, quantity in series_of(case) if quantity == "value"
+        },
+        "technologies": [_technology(site, placement) for placement in site.placements],
+        "scenarios": list(case.scenarios),
+        "notes": [asdict(note) for note in (*case_notes(case), *site.notes)],
+    }
+
+
+def _energy(site: Site, kw: Floats) -> dict[str, float]:
+    return {"yearly_kwh": float(kw @ site.timeline.hours_a_year), "peak_in_steps_kw": float(kw.max())}
+
+
+def _loads(site: Site) -> list[dict[str, Any]]:
+    """The case's entries, and then the loads that came with the feeder, by node."""
+    loads: list[dict[str, Any]] = []
+    own_kw = site.demand.kw["electricity"].copy()
+    for index, load in enumerate(site.case.loads):
+        key = ("loads", index, "kw")
+        place = {"key": key_text(key[:2]), "node": load.node, "carrier": load.carrier}
+        loads.append(
+            place | _energy(site, site.series[key]) | {"peak_kw": float(site.inputs.series[key].max())}
+        )
+        if load.carrier == "electricity":
+            own_kw[site.node_index[load.node]] -= site.series[key]
+    for node in np.flatnonzero(np.abs(own_kw).max(axis=1) > 1e-6):
+        place = {"key": "network.source", "node": site.nodes[node], "carrier": "electricity"}
+        loads.append(place | _energy(site, own_kw[node]) | {"peak_kw": None})
+    return loads
+
+
+def _spread(site: Site, key: KeyPath) -> dict[str, float]:
+    values = site.inputs.series[key]
+    mean = np.average(site.series[key], weights=site.timeline.hours_a_year)
+    return {"min": float(values.min()), "mean": float(mean), "max": float(values.max())}
+
+
+def _tariff(site: Site) -> dict[str, Any] | None:
+    """The tariff as stated, with each price that varies in time as its range."""
+
+    def stated(section: Any, key: KeyPath) -> dict[str, Any]:
+        plain = {name: value for name, value in section if isinstance(value, str | int | float | None)}
+        varying = {name: _spread(site, (*key, name)) for name, _ in section if (*key, name) in site.series}
+        return varying | plain
+
+    if (tariff := site.case.tariff) is None:
+        return None
+    periods = [
+        stated(period, ("tariff", "periods", index)) | {"months": period.months}
+        for index, period in enumerate(tariff.periods)
+    ]
+    return stated(tariff, ("tariff",)) | {"periods": periods}
+
+
+def _technology(site: Site, placement: Placement) -> dict[str, Any]:
+    spec = placement.spec
+    output = ("technologies", placement.name, "output_per_kw")
+    return {
+        "name": placement.name,
+        "type": spec.type,
+        "nodes": [site.nodes[node] for node in placement.nodes],
+        "unit": spec.size_unit,
+        "existing_size": spec.existing_size,
+        "unit_size": spec.unit_size,
+        "max_size": spec.max_size,
+        "cost_per_size": spec.cost_per_size,
+        "fixed_cost": spec.fixed_cost,
+        "lifetime_years": spec.lifetime_years,
+        "yearly_kwh_per_kw": _energy(site, site.series[output])["yearly_kwh"]
+        if output in site.series
+        else None,
+    }
+
+
+def _network(site: Site, grid: Grid) -> dict[str, Any]:
+    network, net = site.case.network, grid.net
+    assert network is not None
+    load_kva = site.demand.fixed_kva[: len(grid.nodes)]
+    return {
+        "source": network.source,
+        "buses": len(grid.nodes),
+        "lines": int(net.line.in_service.sum()),
+        "transformers": int(net.trafo.in_service.sum() + net.trafo3w.in_service.sum()),
+        "voltages_kv": sorted(set(net.bus.vn_kv[grid.net_bus].tolist()), reverse=True),
+        "slacks": [grid.nodes[int(np.argmax(grid.bus == bus))] for bus in grid.slack],
+        "min_voltage_pu": network.min_voltage_pu,
+        "max_voltage_pu": network.max_voltage_pu,
+        "at_peak_with_nothing_built": _at_peak(site, grid) if site.case.tariff else None,
+        "existence_condition": asdict(existence.before_solve(grid)),
+        "existence_condition_of_loads": asdict(existence.after_solve(grid, load_kva)),
+    }
+
+
+def _at_peak(site: Site, grid: Grid) -> dict[str, Any]:
+    """One power flow of the electricity loads alone, which shows a slip in a length or a unit at once."""
+    step = int(site.demand.kw["electricity"].sum(axis=0).argmax())
+    voltage, _, converged = solve_voltages(
+        grid, grid.bus_power(site.demand.fixed_kva[: len(grid.nodes), [step]])
+    )
+    state: dict[str, Any] = {"step": site.timeline.describe(step), "converged": bool(converged[0])}
+    if not converged[0]:
+        return state
+    magnitude = np.abs(voltage[grid.bus, 0])
+    branches = grid.branches
+    at_ends = np.abs(branches.end_current @ voltage) / branches.end_rating[:, None]
+    loading = branches.worst_by_element(branches.end_element, at_ends)[:, 0]
+    return state | {
+        "min_voltage_pu": float(magnitude.min()),
+        "min_voltage_node": grid.nodes[int(magnitude.argmin())],
+        "max_loading_pct": float(100 * loading.max(initial=0)),
+        "max_loading_line": branches.element_names[int(loading.argmax())] if loading.any() else None,
+    }
