@@ -13,7 +13,8 @@ DecimalMark = Literal["point", "comma"]
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(
-        r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?",
+        r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)"
+        r"(?:[eE][-+]?\d+)?",
         re.ASCII,
     ),
     "comma": re.compile(

@@ -1,16 +1,14 @@
 """The one real calendar that every series of a case is put on."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import pandas as pd
 
 from dercam_mn._arrays import Floats
 from dercam_mn._errors import KeyPath, Note
+from dercam_mn._readers.series.readings import Quantity
 
-# A load is converted to kW, and its energy is conserved. A shape is a load whose unit does not matter.
-# Anything else (a price, an output per kW, a temperature) is averaged as it stands.
-Quantity = Literal["load", "shape", "value"]
+__all__ = ["Quantity", "Year"]
 
 
 @dataclass(frozen=True)

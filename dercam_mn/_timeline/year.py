@@ -1,26 +1,121 @@
 """Every series of a case, read and put on one calendar."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
-from dercam_mn._case.series import SourcedSeries
-from dercam_mn._errors import KeyPath
+from dercam_mn._arrays import Floats
+from dercam_mn._case.series import MeasuredSeries, ProfileSeries, SourcedSeries, WeatherSeries
+from dercam_mn._errors import InputError, KeyPath, Note, Problems
+from dercam_mn._readers.profiles import profile_kw
+from dercam_mn._readers.series import Readings, SeriesFiles, read_readings
+from dercam_mn._readers.series.dates import COMMON_YEAR, LEAP_YEAR
+from dercam_mn._readers.series.readings import labelled
+from dercam_mn._readers.weather import Weather, read_weather, weather_readings
+from dercam_mn._timeline.alignment import OwnYear, hours_from, nearest_month_start, on_calendar, own_year
 from dercam_mn._timeline.calendar import Quantity, Year
+from dercam_mn._timeline.clock import in_summer_time
+
+Requests = Mapping[KeyPath, tuple[SourcedSeries, Quantity]]
 
 
-def read_year(
-    requests: Mapping[KeyPath, tuple[SourcedSeries, Quantity]], folder: Path, year: int | None
-) -> Year:
-    """Read clean hourly files that share their stamps."""
-    frames = {s.file: None for s, _ in requests.values()}
-    read = {file: pd.read_csv(folder / file, index_col=0, parse_dates=True) for file in frames}
-    hours = pd.date_range(f"{year or 2017}-01-01", f"{year or 2017}-12-31 23:00", freq="h")
-    if read:
-        hours = pd.DatetimeIndex(next(iter(read.values())).index)
-    values = {
-        key: read[s.file][s.column or read[s.file].columns[0]].to_numpy(float) * s.scale
-        for key, (s, _) in requests.items()
-    }
-    return Year(hours, values)
+def read_year(requests: Requests, folder: Path, year: int | None) -> Year:
+    """The calendar is `year`, or else that of the first dated series. All faults come in one InputError."""
+    problems = Problems()
+    zone = next((spec.time_zone for spec, _ in requests.values() if spec.time_zone), None)
+    first_day = None if year is None else _new_year(year)
+    files = SeriesFiles(folder)
+    measured: dict[KeyPath, tuple[Readings, OwnYear]] = {}
+    for key, (spec, quantity) in requests.items():
+        if isinstance(spec, MeasuredSeries):
+            with problems.at(key):
+                zoned = spec.model_copy(update={"time_zone": spec.time_zone or zone})
+                readings = read_readings(zoned, quantity, files)
+                own = own_year(readings, spec, quantity, first_day)
+                measured[key] = readings, own
+                if first_day is None and own.has_year:
+                    first_day = nearest_month_start(own.first_day)
+    notes: list[Note] = []
+    if first_day is None:
+        is_leap = bool(measured) and len(next(iter(measured.values()))[1].days) == 366
+        first_day = _new_year(LEAP_YEAR if is_leap else COMMON_YEAR)
+        if measured:
+            text = f"No series has a year, so the calendar is {LEAP_YEAR if is_leap else COMMON_YEAR}, "
+            notes.append(Note(text + "which starts on a Sunday. For other weekdays, set time.year."))
+    values: dict[KeyPath, Floats] = {}
+    rule = next((own.summer_time_rule for _, own in measured.values() if own.summer_time_rule), None)
+    computed = _ComputedSeries(folder, first_day, zone, rule)
+    for key, (spec, quantity) in requests.items():
+        with problems.at(key):
+            if isinstance(spec, ProfileSeries):
+                values[key] = computed.profile(spec)
+            elif isinstance(spec, WeatherSeries):
+                values[key] = computed.weather(spec)
+            elif key in measured:
+                readings, own = measured[key]
+                values[key], moves = on_calendar(own, first_day, quantity)
+                if rule and not own.summer_time_rule and not spec.stamps_time_zone:
+                    moves.append(_NO_SUMMER_TIME)
+                notes += [*readings.notes, *labelled(readings.label, own.notes + moves)]
+    problems.raise_any()
+    return Year(computed.hours, values, tuple(dict.fromkeys(notes + computed.notes)))
+
+
+_NO_SUMMER_TIME = Note(
+    "Unlike another series, it shows no summer time, and was left as it stands. If it keeps standard time "
+    "all year, set stamps_time_zone and time_zone."
+)
+
+
+def _new_year(year: int) -> int:
+    return int(np.datetime64(f"{year}-01-01").astype(np.int64))
+
+
+class _ComputedSeries:
+    """Weather and standard profiles on one calendar, with each file read and each output computed once."""
+
+    def __init__(self, folder: Path, first_day: int, zone: str | None, summer_time_rule: str | None) -> None:
+        self.hours = hours_from(first_day)
+        self.notes: list[Note] = []
+        self._folder, self._first_day, self._zone, self._rule = folder, first_day, zone, summer_time_rule
+        self._files: dict[str, Weather] = {}
+        self._outputs: dict[WeatherSeries, Floats] = {}
+        self._shapes: dict[ProfileSeries, Floats] = {}
+
+    def profile(self, spec: ProfileSeries) -> Floats:
+        of_one_kwh = spec.model_copy(update={"yearly_kwh": 1.0})
+        if of_one_kwh not in self._shapes:
+            air_c = None
+            if spec.weather and spec.profile in ("space_heat", "cooling"):
+                air = WeatherSeries(
+                    weather=spec.weather, output="air_temperature_c", time_zone=spec.time_zone
+                )
+                air_c = self.weather(air)
+            self._shapes[of_one_kwh], note = profile_kw(of_one_kwh, self.hours, air_c)
+            self.notes.append(note)
+        return self._shapes[of_one_kwh] * spec.yearly_kwh
+
+    def weather(self, spec: WeatherSeries) -> Floats:
+        spec = spec.model_copy(update={"time_zone": spec.time_zone or self._zone})
+        if spec not in self._outputs:
+            self._outputs[spec] = self._compute(spec)
+        return self._outputs[spec].copy()
+
+    def _compute(self, spec: WeatherSeries) -> Floats:
+        if spec.weather not in self._files:
+            self._files[spec.weather] = read_weather(spec.weather, self._folder)
+        readings = weather_readings(self._files[spec.weather], spec, self.hours[len(self.hours) // 2].year)
+        try:
+            own = own_year(readings, MeasuredSeries(), "value", None)
+        except InputError as error:
+            mend = "Use a weather file with a whole year of values."
+            raise InputError(*(replace(problem, mend=mend) for problem in error.problems)) from None
+        values, notes = on_calendar(own, self._first_day, "value")
+        clock = spec.time_zone or self._rule
+        if clock and (summer := in_summer_time(self.hours, clock)).any():
+            values = np.where(summer, np.roll(values, 1), values)
+            notes.append(Note("In summer the weather was moved by an hour, onto the site's summer time."))
+        self.notes += [*readings.notes, *labelled(readings.label, own.notes + notes)]
+        return values

@@ -1,0 +1,100 @@
+"""What a series file holds, for `inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dercam_mn._case.series import FileSeries
+from dercam_mn._errors import InputError, Note
+from dercam_mn._readers.series.columns import column_title, main_column, stated_unit
+from dercam_mn._readers.series.readings import Quantity, Readings, read_readings
+from dercam_mn._readers.series.sheet import Column, Sheet, spell_time
+from dercam_mn._readers.series.source import SeriesFiles
+from dercam_mn._readers.series.units import is_evidently_no_load
+
+_MOST_COLUMNS_LISTED = 40
+
+
+def describe_series(spec: FileSeries, folder: Path) -> dict[str, Any]:
+    """The totals as read, over whatever span the file has, and what was assumed. Fit for JSON.
+
+    A column that is evidently no load, such as a price, has None for `energy_kwh` and `peak_kw`.
+    """
+    files = SeriesFiles(folder)
+    sheet, _ = files.sheet(spec)
+
+    def read(column: Column | None) -> Readings:
+        own = spec.model_copy(update={"column": _selector(column, sheet)}) if column else spec
+        return read_readings(own, _quantity(own), files)
+
+    main = None if spec.column else main_column(sheet)
+    readings = read(main)
+    notes = list(readings.notes)
+    listed = []
+    if main and len(sheet.values) > 1:
+        text = f"The figures are those of column '{column_title(main)}'. Set column to see another."
+        notes.insert(0, Note(text))
+        for column in sheet.values[:_MOST_COLUMNS_LISTED]:
+            listed.append(
+                {"column": column_title(column)}
+                | _figures_of_other(column, main, readings, sheet, spec, files)
+            )
+    held = int(readings.minutes[~np.isnan(readings.values)].sum())
+    first, last = int(readings.starts.min()), int((readings.starts + readings.minutes).max())
+    return {
+        "kind": "series",
+        "file": spec.file,
+        "layout": sheet.layout,
+        "sheet": sheet.name,
+        "column": column_title(main) if main else spec.column,
+        **_figures(readings),
+        "step_minutes": readings.step_minutes,
+        "start": spell_time(first) if readings.has_year else None,
+        "end": spell_time(last) if readings.has_year else None,
+        "days": (last - first) / 1440,
+        "intervals": len(readings.values),
+        "blank_intervals": int(np.isnan(readings.values).sum()),
+        "missing_hours": max(last - first - held, 0) / 60,
+        "columns": listed,
+        "notes": [note.text for note in notes if not note.warning],
+        "warnings": [note.text for note in notes if note.warning],
+    }
+
+
+def _selector(column: Column, sheet: Sheet) -> str:
+    is_unique = (
+        column.name and sum(other.name == column.name for other in (*sheet.values, *sheet.labels)) == 1
+    )
+    return column.name if is_unique else str(column.position)
+
+
+def _quantity(spec: FileSeries) -> Quantity:
+    return "value" if spec.unit is None and is_evidently_no_load(spec.column or "") else "load"
+
+
+def _figures_of_other(
+    column: Column, main: Column, readings: Readings, sheet: Sheet, spec: FileSeries, files: SeriesFiles
+) -> dict[str, Any]:
+    if column is main:
+        return _figures(readings)
+    own = spec.model_copy(update={"column": _selector(column, sheet), "unit": None})
+    try:
+        is_load = stated_unit(sheet, column, np.arange(len(sheet.lines))) is not None
+        return _figures(read_readings(own, "load" if is_load else "value", files))
+    except InputError as error:
+        return {"problem": error.problems[0].cause}
+
+
+def _figures(readings: Readings) -> dict[str, Any]:
+    known = ~np.isnan(readings.values)
+    values, hours = readings.values[known], readings.minutes[known] / 60
+    is_load = readings.unit is not None
+    return {
+        "unit": readings.unit,
+        "energy_kwh": float(values @ hours) if is_load else None,
+        "peak_kw": float(values.max()) if is_load else None,
+        "minimum": float(values.min()),
+        "mean": float(values @ hours / hours.sum()),
+        "maximum": float(values.max()),
+    }

@@ -1,0 +1,228 @@
+"""Find the data in a table: past titles and units, around totals, with each column's role."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._errors import InputError, Note, Problem
+from dercam_mn._readers.numbers import is_number
+from dercam_mn._readers.series.daily_rows import unfold_daily_rows
+from dercam_mn._readers.series.dates import parse_clock, parse_date, shapes, split_stamp
+from dercam_mn._readers.series.sheet import BLANKS, Column, Sheet, quote
+from dercam_mn._readers.series.time_columns import find_time_columns
+from dercam_mn._readers.series.units import is_unit_label
+from dercam_mn._readers.tables import Table
+
+MAX_COLUMNS = 2000
+
+_SUMMARY = re.compile(
+    r"\b((sub|grand )?totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*|average|avg|mean|mittelwert"
+    r"|max(imum)?|min(imum)?|peak|count)\b",
+    re.I,
+)
+
+
+def kind_of(cell: str) -> str:
+    """One of blank, number, date, time and text."""
+    if cell.lower() in BLANKS:
+        return "blank"
+    if is_number(cell):
+        return "number"
+    date, time = split_stamp(cell)
+    if date:
+        return "date" if parse_date(date) else "text"
+    return "time" if parse_clock(time) else "text"
+
+
+def lay_out(table: Table) -> Sheet:
+    if len(table.rows[0]) > MAX_COLUMNS:
+        cause = f"The table has {len(table.rows[0]):,} columns, and the limit is {MAX_COLUMNS:,}."
+        raise InputError(Problem(cause, "Put the values down a column, not along a row.", table.file))
+    kinds = _column_kinds(table.rows)
+    first = _first_data_row(table, kinds)
+    header = _header_row(table.rows[:first], kinds)
+    kept, notes = _data_rows(table, first, kinds)
+    cells = list(zip(*(table.rows[row] for row in kept), strict=True))
+    columns = _named_columns(table.rows[:first], header, cells)
+    kinds = [
+        _kind_of_sparse(c.cells) if kind == "blank" else kind for c, kind in zip(columns, kinds, strict=True)
+    ]
+    lines = np.array(table.lines, dtype=np.int64)[kept]
+    time = find_time_columns(columns, kinds, table.file, lines)
+    others = [(c, kind) for c, kind in zip(columns, kinds, strict=True) if c.position not in time.positions]
+    sheet = Sheet(
+        table.file,
+        "a row for each interval" if time.read_stamps else "values without dates",
+        lines,
+        values=[column for column, kind in others if kind == "number"],
+        labels=[column for column, kind in others if kind != "number"],
+        read_stamps=time.read_stamps,
+        name=table.sheet,
+        separator=table.separator,
+        titles=tuple(" ".join(filter(None, row)) for n, row in enumerate(table.rows[:first]) if n != header),
+        step_minutes=time.step_minutes,
+        notes=tuple(notes),
+    )
+    if not sheet.values:
+        raise _no_values(table)
+    if time.days_only and (unfolded := unfold_daily_rows(sheet, [c for c, kind in others if kind != "text"])):
+        return replace(unfolded, labels=[c for c in unfolded.labels if any(c.cells)])
+    return sheet
+
+
+def _no_values(table: Table) -> InputError:
+    place = f"Sheet '{table.sheet}'" if table.sheet else "The file"
+    mend = "Give a table with a time stamp and a value in each row."
+    return InputError(Problem(f"{place} has no column of numbers.", mend, table.file))
+
+
+def _column_kinds(rows: list[list[str]]) -> list[str]:
+    """Each column's commonest kind, judged away from the top, where titles stand."""
+    # Titles seldom end in a digit, and in a short file they may outnumber the data.
+    body = rows[len(rows) // 3 :] if len(rows) > 60 else rows
+    sample = body[:: len(body) // 30 + 1]
+    if len(rows) <= 60:
+        judged = [[kind_of(cell) for cell in row] for row in rows]
+        dated = [row for row in judged if "date" in row and "number" in row]
+        by_row = dated if len(dated) > 2 else [row for row in judged if "number" in row]
+    else:
+        by_row = [[kind_of(cell) for cell in row] for row in sample]
+    counts = [Counter(kind for kind in column if kind != "blank") for column in zip(*by_row, strict=True)]
+    return [count.most_common(1)[0][0] if count else "blank" for count in counts] or ["blank"] * len(rows[0])
+
+
+def _kind_of_sparse(cells: Sequence[str]) -> str:
+    filled = [kind_of(cell) for cell in list({cell for cell in cells if cell.lower() not in BLANKS})[:200]]
+    return "blank" if not filled else "number" if filled.count("number") > len(filled) / 2 else "text"
+
+
+def _key_column(kinds: list[str]) -> int | None:
+    """The column that every data row fills."""
+    return next((kinds.index(kind) for kind in ("date", "time", "number") if kind in kinds), None)
+
+
+def _first_data_row(table: Table, kinds: list[str]) -> int:
+    if (key := _key_column(kinds)) is None:
+        raise _no_values(table)
+    timed = [n for n, kind in enumerate(kinds) if kind in ("date", "time")]
+    numeric = [n for n, kind in enumerate(kinds) if kind == "number"]
+
+    def is_data(row: list[str]) -> bool:
+        if timed:
+            return kind_of(row[key]) == kinds[key] and all(kind_of(row[n]) != "text" for n in timed)
+        return kind_of(row[key]) == "number" and all(kind_of(row[n]) != "text" for n in numeric)
+
+    def has_value(row: list[str]) -> bool:
+        found = [kind_of(row[n]) for n in numeric]
+        return "number" in found or not any(kind in ("date", "time") for kind in found)
+
+    data = [n for n, row in enumerate(table.rows[:200]) if is_data(row) and has_value(row)]
+    if not data:
+        raise _no_values(table)
+    # A title may look like data, as a date of export does; then the header is still to come.
+    for n in range(min(data[0] + 20, len(table.rows) - 1), data[0], -1):
+        row = table.rows[n]
+        is_header = (
+            not is_data(row) and numeric and all(kind_of(row[c]) == "text" for c in {key, *numeric[:3]})
+        )
+        if is_header and row not in table.rows[: data[0]] and not _SUMMARY.search(row[key]):
+            few_above = sum(m < n for m in data) <= 3 and not _header_above(table.rows[: data[0]], kinds)
+            if few_above and n < data[-1]:
+                return next(m for m in data if m > n)
+    return data[0]
+
+
+def _header_above(rows: list[list[str]], kinds: list[str]) -> bool:
+    return bool(rows) and all(cell for cell, kind in zip(rows[-1], kinds, strict=True) if kind == "number")
+
+
+def _header_row(rows: list[list[str]], kinds: list[str]) -> int | None:
+    """The nearest row above the data that names its columns, rather than their units."""
+    numeric = [n for n, kind in enumerate(kinds) if kind == "number"]
+    near = range(len(rows) - 1, max(len(rows) - 5, -1), -1)
+    naming = [n for n in near if sum(bool(rows[n][c]) for c in numeric) >= max(len(numeric) / 2, 1)]
+    for n in naming:
+        cells = [rows[n][c] for c in numeric if rows[n][c]]
+        is_units = sum(map(is_unit_label, cells)) >= len(cells) / 2
+        if not (is_units and n - 1 in naming and sum(map(bool, rows[n - 1])) >= sum(map(bool, rows[n]))):
+            return n
+    return None
+
+
+def _named_columns(top: list[list[str]], header: int | None, cells: list[tuple[str, ...]]) -> list[Column]:
+    further = []
+    if header is not None:
+        width = sum(map(bool, top[header]))
+        further = top[header + 1 :] + [row for row in top[:header][-2:] if sum(map(bool, row)) >= width - 1]
+    return [
+        Column(
+            " ".join(top[header][n].split()) if header is not None else "",
+            column,
+            position=n + 1,
+            above=tuple(row[n] for row in further if row[n]),
+        )
+        for n, column in enumerate(cells)
+    ]
+
+
+def _data_rows(table: Table, first: int, kinds: list[str]) -> tuple[list[int], list[Note]]:
+    """Leave out totals, repeated headers and footers. Any other stray row with a number is an error."""
+    key = _key_column(kinds) or 0
+    rows = table.rows[first:]
+    keys = [row[key] for row in rows]
+    shape_of = shapes(keys)
+    fits = {
+        shape: kind_of(cell) == kinds[key] for shape, cell in dict(zip(shape_of, keys, strict=True)).items()
+    }
+    odd = [n for n, shape in enumerate(shape_of) if not fits[shape] and kind_of(keys[n]) != kinds[key]]
+    if kinds[key] != "date":
+        odd += [n for n in range(len(rows))[-5:] if n not in odd and _is_summary(rows[n], kinds)]
+    elif "time" in kinds:
+        clock = kinds.index("time")
+        labels = {cell for cell in {row[clock] for row in rows} if _SUMMARY.search(cell)}
+        odd += [n for n, row in enumerate(rows) if row[clock] in labels] if labels else []
+    odd_set = set(odd)
+    last = max(n for n in range(len(rows)) if n not in odd_set) if len(odd_set) < len(rows) else -1
+    dropped, totals = set(), []
+    for n in sorted(odd_set):
+        row = rows[n]
+        numbers = [
+            cell for cell, kind in zip(row, kinds, strict=True) if kind == "number" and is_number(cell)
+        ]
+        is_footer = n > last and not (numbers and re.search(r"\d", keys[n]))
+        if (
+            _is_summary(row, kinds)
+            or row in table.rows[:first]
+            or (is_footer and kind_of(keys[n]) != "blank")
+        ):
+            dropped.add(n)
+        elif kinds[key] == "number":
+            continue  # a blank or a faulty value, judged when its column is read
+        elif not numbers or is_footer:
+            dropped.add(n)
+        elif keys[n] or "time" not in kinds or kinds[key] != "date":
+            cause = f"The row has a value, but {quote(keys[n])} is no {kinds[key]}."
+            mend = "Correct it, or remove the row."
+            raise InputError(Problem(cause, mend, table.file, table.lines[first + n]))
+        else:
+            row[key] = rows[n - 1][key]  # the date stands only beside the first time of its day
+        if n in dropped and numbers:
+            totals.append(table.lines[first + n])
+    if len(dropped) == len(rows):
+        raise _no_values(table)
+    listed = ", ".join(map(str, totals[:5])) + (", ..." if totals[5:] else "")
+    notes = (
+        [Note(f"Totals and other rows that are no readings were left out (line {listed}).")] if totals else []
+    )
+    return [first + n for n in range(len(rows)) if n not in dropped], notes
+
+
+def _is_summary(row: list[str], kinds: list[str]) -> bool:
+    labelled = any(_SUMMARY.search(cell) for cell, kind in zip(row, kinds, strict=True) if kind != "text")
+    key = row[_key_column(kinds) or 0]
+    return (
+        labelled or (not key and any(map(_SUMMARY.search, row))) or any(c.lower() == "total" for c in row[:1])
+    )

@@ -1,0 +1,75 @@
+"""A series file with its layout undone: columns of text, one row for each interval."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dercam_mn._arrays import Ints
+from dercam_mn._case.series import DateOrder
+from dercam_mn._errors import Note
+
+DAY_MINUTES = 1440
+
+BLANKS = frozenset(
+    ["", "-", "--", "---", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "nat", "<na>"]
+) | {"null", "none", "nil", "missing", "no data", "\\n"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: Sequence[str]
+    position: int = 0  # from 1
+    above: tuple[str, ...] = ()  # its cells in further header rows, such as a row of units
+
+    def take(self, rows: Sequence[int]) -> "Column":
+        return replace(self, cells=[self.cells[row] for row in rows])
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The time stamps as written."""
+
+    seconds: Ints  # since 1970, on the clock of the stamp itself
+    offset_seconds: Ints | None = None  # ahead of UTC
+    marks: Literal["start", "end"] | None = None
+    has_year: bool = True
+    step_minutes: int | None = None
+
+    def take(self, rows: Ints) -> "Stamps":
+        offsets = None if self.offset_seconds is None else self.offset_seconds[rows]
+        return replace(self, seconds=self.seconds[rows], offset_seconds=offsets)
+
+
+StampReader = Callable[[DateOrder | None], Stamps]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    file: str
+    layout: str
+    lines: Ints
+    values: list[Column]
+    labels: list[Column]  # the other columns: meter names, units, remarks
+    read_stamps: StampReader | None  # None where there are no dates
+    name: str | None = None  # within a workbook
+    separator: str | None = None
+    titles: tuple[str, ...] = ()
+    step_minutes: int | None = None  # as told by times of day without dates
+    notes: tuple[Note, ...] = ()
+
+
+def words(text: str) -> set[str]:
+    """The lower-case words of a header, however they are joined."""
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()))
+
+
+def spell_time(minutes: int | np.integer) -> str:
+    return str(np.datetime64(int(minutes), "m")).replace("T", " ")
+
+
+def quote(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")

@@ -1,0 +1,252 @@
+"""Which columns tell the time, and how they add up to one stamp a row."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._case.series import DateOrder
+from dercam_mn._errors import InputError, Problem
+from dercam_mn._readers.numbers import parse_numbers
+from dercam_mn._readers.series import dates
+from dercam_mn._readers.series.sheet import DAY_MINUTES, Column, StampReader, Stamps, quote, words
+from dercam_mn._readers.series.units import units_in
+
+_START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "debut", "début", "hb", "van"}
+_END = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "he", "tot", "stop"}
+_DATE = {"date", "datum", "day", "tag", "fecha", "datetime", "timestamp", "time", "zeit", "zeitstempel"}
+_DATE |= {"epoch", "unix", "utc", "ts", "start", "end"}
+_HOUR = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur"}
+_WITHIN_DAY = _HOUR | {"period", "interval", "time", "zeit", "uhrzeit", "slot", "sp", "hh", "hhmm"}
+_PARTS = {
+    "year": {"year", "yr", "jahr", "yyyy"},
+    "month": {"month", "mo", "mon", "monat"},
+    "day": {"day", "dy", "tag"},
+    "minute": {"minute", "minutes", "min"},
+}
+_COUNTER = _WITHIN_DAY | {"step", "index", "timestep", "t", "no", "nr", "row", "n", "unnamed", "h"}
+_EXCEL_DAYS_AT_1970 = 25569
+ROWS_A_DAY = (24, 48, 72, 96, 144, 288, 1440)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    positions: frozenset[int]
+    read_stamps: StampReader | None = None
+    days_only: bool = False
+    step_minutes: int | None = None
+
+
+def find_time_columns(columns: list[Column], kinds: list[str], file: str, lines: Ints) -> TimeColumns:
+    def of_kind(kind: str) -> list[Column]:
+        return [column for column, found in zip(columns, kinds, strict=True) if found == kind]
+
+    numeric = [column for column in of_kind("number") if not units_in(column.name)]
+    several = len(of_kind("number")) > 1
+    counters = [c for c in numeric if several and _counts_rows(c)]
+    times = sorted(of_kind("time"), key=_preference)
+    used = [*of_kind("date"), *times, *counters]
+    date = _date_source(sorted(of_kind("date"), key=_preference), numeric if several else [], file, lines)
+    if date is None:
+        step = _step_of_times(times[0]) if times else None
+        return TimeColumns(frozenset(column.position for column in used), step_minutes=step)
+    read_date, date_columns, has_times = date
+    numeric = [column for column in numeric if column not in date_columns]
+    hours = [] if has_times or times or not several else _hour_columns(numeric)
+    deciding = date_columns[:1] if has_times else [*times[:1], *hours[:1], *date_columns[:1]]
+
+    @cache
+    def read_stamps(order: DateOrder | None) -> Stamps:
+        stamps = read_date(order or _order_in_header(date_columns[0]))
+        if times and not has_times:
+            stamps = _add_times(stamps, times[0], file, lines)
+        elif hours:
+            stamps = _add_numbered_times(stamps, hours, file, lines)
+        if stamps.offset_seconds is None and any({"utc", "gmt"} & words(c.name) for c in deciding):
+            stamps = replace(stamps, offset_seconds=np.full(len(lines), _offset_in_header(deciding)))
+        return replace(stamps, marks=stamps.marks or next(filter(None, map(_marks, deciding)), None))
+
+    positions = frozenset(column.position for column in (*used, *date_columns, *hours))
+    return TimeColumns(positions, read_stamps, days_only=not (has_times or times or hours))
+
+
+def _marks(column: Column) -> Literal["start", "end"] | None:
+    named = words(" ".join((column.name, *column.above[:1])))
+    return "start" if named & _START else "end" if named & _END else None
+
+
+def _preference(column: Column) -> tuple[bool, bool, bool]:
+    """A column that varies before a date of export, a start before an end, and local time before UTC."""
+    return column.cells[0] == column.cells[-1], _marks(column) == "end", "utc" in words(column.name)
+
+
+def _order_in_header(column: Column) -> DateOrder | None:
+    text = " ".join((column.name, *column.above)).lower()
+    if re.search(r"\b(dd?|tt|jj)[-/.]mm?[-/.](yy|jj|aa)", text):
+        return "day_first"
+    return "month_first" if re.search(r"\bmm?[-/.]dd?[-/.]yy", text) else None
+
+
+def _offset_in_header(columns: list[Column]) -> int:
+    stated = re.search(r"(?:UTC|GMT) ?([-+])(\d\d?)(?::?(\d\d))?", " ".join(c.name for c in columns).upper())
+    return int(stated[1] + "1") * (3600 * int(stated[2]) + 60 * int(stated[3] or 0)) if stated else 0
+
+
+def _numbers(cells: Sequence[str]) -> Floats:
+    return parse_numbers(cells, "comma" if any("," in cell for cell in cells[:50]) else "point")
+
+
+def _counts_rows(column: Column) -> bool:
+    if not (column.position == 1 and not column.name) and not (
+        column.name and words(column.name) <= _COUNTER | {"of", "year"}
+    ):
+        return False
+    numbers = _numbers(column.cells)
+    return bool(
+        numbers[0] in (0, 1)
+        and (np.diff(numbers) == 1).all()
+        and (len(numbers) > 25 or not words(column.name) & _HOUR or column.position == 1)
+    )
+
+
+def _step_of_times(column: Column) -> int | None:
+    clocks = [dates.parse_clock(dates.split_stamp(cell)[1]) for cell in column.cells[:200]]
+    steps = np.diff([round(clock.seconds / 60) for clock in clocks if clock]) % DAY_MINUTES
+    return int(steps[0]) if len(steps) and steps[0] and (steps == steps[0]).all() else None
+
+
+def _has_times(cells: Sequence[str]) -> bool:
+    return (
+        len({dates.split_stamp(cell)[1][:5] for cell in (*cells[:30], *cells[:: len(cells) // 50 + 1])}) > 1
+    )
+
+
+def _date_source(
+    dated: list[Column], numeric: list[Column], file: str, lines: Ints
+) -> tuple[StampReader, list[Column], bool] | None:
+    """How to read the dates, from which columns, and whether they hold the time of day too."""
+
+    def from_text(cells: Sequence[str]) -> StampReader:
+        return lambda order: dates.read_stamp_cells(cells, order, file, lines)
+
+    if dated:
+        # Of a date and a full stamp side by side, the stamp says more.
+        best = next((column for column in dated if _has_times(column.cells)), dated[0])
+        return from_text(best.cells), [best], _has_times(best.cells)
+    for column in numeric:
+        if column.position == 1 or words(column.name) & _DATE:
+            ends = (column.cells[0], column.cells[len(column.cells) // 2], column.cells[-1])
+            if all(cell.isdigit() and dates.parse_date(dates.split_stamp(cell)[0]) for cell in ends):
+                return from_text(column.cells), [column], len(ends[0]) > 8
+            if (stamps := _numeric_stamps(column)) is not None:
+                return _constant(stamps), [column], bool((stamps.seconds % 86400).any())
+    parts = {part: _named(numeric, names) for part, names in _PARTS.items() if part != "minute"}
+    year, month, day = parts.values()
+    if month is None or day is None:
+        return None
+    # A typical year takes its months from different years.
+    is_real = year is not None and np.nanmax(np.abs(np.diff(_numbers(year.cells))), initial=0) <= 1
+    if year and is_real:
+        cells = [f"{y:0>4}-{m}-{d}" for y, m, d in zip(year.cells, month.cells, day.cells, strict=True)]
+    else:
+        cells = [f"{m}/{d}" for m, d in zip(month.cells, day.cells, strict=True)]
+    read = from_text(cells)
+    return (lambda _: read("month_first")), [column for column in (day, month, year) if column], False
+
+
+def _constant(stamps: Stamps) -> Callable[[DateOrder | None], Stamps]:
+    return lambda _: stamps
+
+
+def _named(columns: list[Column], names: set[str]) -> Column | None:
+    return next((column for column in columns if column.name.lower() in names), None)
+
+
+def _numeric_stamps(column: Column) -> Stamps | None:
+    """Seconds or milliseconds since 1970, or a spreadsheet's count of days."""
+    numbers = _numbers(column.cells)
+    if np.isnan(numbers).any() or (column.name and not words(column.name) & _DATE):
+        return None
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if numbers.min() > 3e8 * per_second and numbers.max() < 4e9 * per_second:
+            return Stamps(np.rint(numbers / per_second).astype(np.int64), np.zeros(len(numbers), np.int64))
+    if column.name and numbers.min() > 25_000 and numbers.max() < 75_000:
+        return Stamps(60 * np.rint((numbers - _EXCEL_DAYS_AT_1970) * DAY_MINUTES).astype(np.int64))
+    return None
+
+
+def _hour_columns(numeric: list[Column]) -> list[Column]:
+    """A column that numbers the hours or intervals of the day, and one of minutes if there is one."""
+    for column in numeric:
+        if words(column.name) & _WITHIN_DAY and len(set(column.cells[:300])) > 1 and len(numeric) < 20:
+            minutes = _named(numeric, _PARTS["minute"])
+            return [column, minutes] if minutes and minutes is not column else [column]
+    return []
+
+
+def _add_times(days: Stamps, column: Column, file: str, lines: Ints) -> Stamps:
+    # A workbook holds 24:00 as the first day of its calendar.
+    clock_of = {
+        c: "24:00" if c.startswith("1900-01-01") else dates.split_stamp(c)[1] or c for c in set(column.cells)
+    }
+    if "" in clock_of:
+        line = int(lines[column.cells.index("")])
+        raise InputError(Problem("The row has no time of day.", "Add it, or remove the row.", file, line))
+    seconds, offsets = dates.read_clock_cells([clock_of[cell] for cell in column.cells], file, lines)
+    midnight = days.seconds // 86400 * 86400
+    # Some meters end a day's rows with 00:00 under the same date.
+    closes_day = np.append(False, (seconds[1:] == 0) & (seconds[:-1] >= 82800) & (np.diff(midnight) == 0))
+    if closes_day.sum() > (seconds == 0).sum() / 2:
+        seconds = np.where(seconds == 0, 86400, seconds)
+    marks = "start" if dates.is_range(column.cells[0]) else "end" if (seconds == 86400).any() else None
+    return Stamps(midnight + seconds, offsets, marks, days.has_year)  # type: ignore[arg-type]
+
+
+def _add_numbered_times(days: Stamps, columns: list[Column], file: str, lines: Ints) -> Stamps:
+    numbers = _numbers(columns[0].cells)
+    minutes = _numbers(columns[1].cells) if columns[1:] else np.zeros(len(numbers))
+    if (bad := ~((numbers >= 0) & (numbers <= 2400) & (minutes >= 0) & (minutes <= 60))).any():
+        row = int(bad.argmax())
+        cause = f"{quote(columns[0].cells[row])} under '{columns[0].name}' gives no time of day."
+        raise InputError(Problem(cause, "Correct it, or remove the row.", file, int(lines[row])))
+    top, marks, step = numbers.max(), None, None
+    per_day = next((count for count in ROWS_A_DAY if count - 1 <= top <= count * 25 / 24), None)
+    if top <= 1 and numbers.min() < 1 and (numbers % 1).any():
+        minutes = numbers * DAY_MINUTES
+    elif columns[1:]:
+        minutes = minutes + 60 * (numbers - (numbers.min() == 1 and minutes[numbers == 24].any()))
+    elif top >= 2300:
+        minutes = numbers // 100 * 60 + numbers % 100
+    elif per_day and numbers.min() in (0, 1) and not (numbers % 1).any():
+        step, marks = DAY_MINUTES // per_day, "start"
+        minutes = step * clock_slots(
+            numbers - numbers.min(), _highest_of_day(days, numbers) - numbers.min() + 1, per_day
+        )
+    elif top <= 24 and words(columns[0].name) & (_HOUR | {"time"}):
+        minutes = 60 * numbers
+    else:
+        cause = f"The numbers under '{columns[0].name}' do not count the intervals of a whole day."
+        raise InputError(Problem(cause, "Give times of day, such as 13:45.", file, int(lines[0])))
+    marks = marks or ("end" if (minutes == DAY_MINUTES).any() else None)
+    seconds = days.seconds // 86400 * 86400 + 60 * np.rint(minutes).astype(np.int64)
+    return Stamps(seconds, None, marks, days.has_year, step)  # type: ignore[arg-type]
+
+
+def _highest_of_day(days: Stamps, numbers: Floats) -> Floats:
+    _, day = np.unique(days.seconds, return_inverse=True)
+    highest = np.zeros(day.max() + 1)
+    np.maximum.at(highest, day, numbers)
+    return highest[day]
+
+
+def clock_slots(counted: Floats, day_length: Floats, per_day: int) -> Floats:
+    """Intervals counted from midnight as intervals of the clock, on days with an hour more or less too."""
+    hour = per_day // 24
+    has_long_day = (day_length == per_day + hour).any()
+    repeated = (day_length == per_day + hour) & (counted >= 2 * hour)
+    skipped = (day_length == per_day - hour) & (counted >= hour) & (has_long_day or per_day > 24)
+    return counted - hour * repeated + hour * skipped
