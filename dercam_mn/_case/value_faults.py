@@ -32,6 +32,10 @@ class ValueReader:
             pass
         if isinstance(value, int | float) and any(schema.bare(f) is str for f in schema.forms(annotation)):
             return self.read(str(value), annotation, key)  # such as `column: 2023`
+        if spelled := [
+            word for word in schema.literals(annotation) if isinstance(value, str) and str(word) == value
+        ]:
+            return spelled[0]  # such as `format: "1"`
         found = len(self.problems)
         form = schema.form_of(value, annotation)
         if form is None:

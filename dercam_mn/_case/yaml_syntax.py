@@ -142,6 +142,8 @@ def _explain(error: MarkedYAMLError, lines: list[str]) -> tuple[str, str, int]:
     row = min(error.problem_mark.line, len(lines) - 1)
     opened = error.context_mark.line if error.context_mark else row
     before = lines[row][: error.problem_mark.column]
+    if lines[row].lstrip().startswith("```"):
+        return "The line is a Markdown fence.", "Remove it, and the one that closes it.", row
     if "escape" in problem:
         cause = "In double quotes a backslash starts an escape code."
         return cause, "Write the path with forward slashes, or in single quotes.", row

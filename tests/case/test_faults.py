@@ -10,6 +10,7 @@ from dercam_mn import InputError, load_case
 
 SLIPS = [
     # Syntax
+    ("format: 1", "```yaml\nformat: 1", 1, "Markdown"),
     ("name: Small", "name: Hall: east", 2, "'Hall: east'"),
     ("name: day", "name: day: all", 7, "'day: all'"),
     ("  pv:", "  pv: roof:", 25, "'pv: roof'"),
@@ -114,6 +115,10 @@ def test_a_broken_network_does_not_hide_a_misspelt_fuel(case_file, problems_of):
 def test_a_load_cut_off_from_supply(case_file, problems_of):
     problems = problems_of(case_file({"from: hall, to: shed": "from: barn, to: shed"}))
     assert any("shed" in problem.cause and problem.line for problem in problems)
+
+
+def test_numbers_may_be_quoted(case_file):
+    assert load_case(case_file({"format: 1": "format: '1'", "kw: 50": "kw: '50'"})) == load_case(case_file())
 
 
 def test_an_empty_heading_and_a_default_method_need_no_value(case_file):

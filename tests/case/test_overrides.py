@@ -148,6 +148,6 @@ def test_a_mapping_from_python_may_hold_arrays_and_is_not_changed():
 
 
 def test_paths_start_at_the_case_file(case_file, tmp_path):
-    (tmp_path / "meter.csv").write_text("2023,2024\n1,4\n2,6\n")
-    site = build_site(load_case(case_file({"kw: 50": "kw: {file: meter.csv, column: 2024}"})))
+    (tmp_path / "meter.csv").write_text("hall,shed\n1,4\n2,6\n")
+    site = build_site(load_case(case_file({"kw: 50": "kw: {file: meter.csv, column: shed}"})))
     assert site.series["loads", 1, "kw"].tolist() == [4, 6]

@@ -12,7 +12,6 @@ import dercam_mn
 from dercam_mn._case.examples import example_file, example_files
 from dercam_mn._cli.common import guarded
 from dercam_mn._cli.main import app
-from dercam_mn._studies.loading import vary_case
 
 TWO_BUSES = """\
 format: 1
@@ -172,7 +171,6 @@ def test_a_copy_of_each_example_checks_without_warnings(tmp_path, name):
     assert "Warning" not in done.stdout
 
 
-def test_a_scenario_of_an_example():
-    assert (
-        "engine" not in vary_case(dercam_mn.load_case("example:feeder33"), scenario="no_engines").technologies
-    )
+def test_check_takes_a_scenario(two_buses):
+    two_buses.write_text(TWO_BUSES + "scenarios: {dark: {technologies.pv: null}}", encoding="utf-8")
+    assert json.loads(run("check", two_buses, "--scenario", "dark", "--json").stdout)["technologies"] == []
