@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -44,9 +44,13 @@ class Draft:
     net: pandapowerNet
     format: str
     notes: list[Note] = field(default_factory=list)
-    profiles: Profiles | None = None
+    make_profiles: Callable[[], Profiles] | None = None
+    condition: Callable[[pandapowerNet], list[Note]] | None = None
+    """Helps the power flow of the net to converge, once it is known to be sound, and says how."""
+    compare: Callable[[pandapowerNet | None], tuple[dict[str, Any], list[Note]]] | None = None
+    """Holds the net's power flow, or the lack of one, against the source's own solution."""
     facts: dict[str, Any] = field(default_factory=dict)
-    """What `inspect` says of this format only."""
+    """What that comparison found."""
 
 
 def refusal(cause: str, mend: str, line: int | None = None) -> InputError:

@@ -12,13 +12,16 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from dercam_mn._errors import Note
 from dercam_mn._readers.feeders.draft import listing
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
+SMALLEST_IMPEDANCE_PU = 1e-7  # on 1 MVA
 INJECTIONS = ("load", "sgen", "storage", "motor", "gen", "shunt", "ward", "xward")
 BUS_COLUMNS = {
     **dict.fromkeys((*INJECTIONS, "ext_grid", "switch"), ("bus",)),
@@ -56,14 +59,45 @@ def empty_net(f_hz: float = 50.0, sn_mva: float = 1.0) -> pandapowerNet:
     return net
 
 
-def solved(net: pandapowerNet) -> pandapowerNet | None:
+def add_lines(net: pandapowerNet, lines: pd.DataFrame) -> list[Note]:
+    """Add lines given in the columns of `net.line`.
+
+    One whose impedance is too small for Newton-Raphson to resolve becomes a switch between its buses.
+    """
+    import pandapower
+
+    if lines.empty:
+        return []
+    ohms = np.hypot(lines.r_ohm_per_km, lines.x_ohm_per_km) * lines.length_km
+    negligible = (ohms > 0) & (ohms < SMALLEST_IMPEDANCE_PU * lines.from_bus.map(net.bus.vn_kv) ** 2)
+    kept, short = lines[~negligible], lines[negligible]
+    if len(kept):
+        columns = {column: values.to_numpy() for column, values in kept.items()}
+        pandapower.create_lines_from_parameters(
+            net, columns.pop("from_bus"), columns.pop("to_bus"), **columns
+        )
+    if short.empty:
+        return []
+    pandapower.create_switches(
+        net,
+        short.from_bus.to_numpy(),
+        short.to_bus.to_numpy(),
+        "b",
+        closed=short.in_service.to_numpy(),
+        name=short["name"].to_numpy(),
+        in_ka=short.max_i_ka.to_numpy(),
+    )
+    return [Note(f"Lines of next to no impedance became switches: {listing(list(short['name']))}.")]
+
+
+def solved(net: pandapowerNet, iterations: int = 30) -> pandapowerNet | None:
     """A copy of the net with its power flow, or None if Newton-Raphson does not converge."""
     import pandapower
 
     net = copy.deepcopy(net)
     try:
         pandapower.runpp(
-            net, calculate_voltage_angles=True, numba=False, max_iteration=30, tolerance_mva=1e-7
+            net, calculate_voltage_angles=True, numba=False, max_iteration=iterations, tolerance_mva=1e-7
         )
     except pandapower.LoadflowNotConverged:
         return None

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
-_TEXT_COLUMNS = ("name", "std_type", "type", "zone", "geo")
+TEXT_COLUMNS = ("name", "std_type", "type", "zone", "geo")
 # These hold only objects, or what a power flow does not use and a spreadsheet cannot restore.
 _LEFT_OUT = (
     "controller",
@@ -49,6 +49,11 @@ def assemble(tables: dict[str, pd.DataFrame], settings: dict[str, Any], format: 
             net[name] = _typed(name, table)
     if "controller" in tables:
         draft.notes += _controller_notes(tables["controller"])
+    if "profiles" in settings:
+        text = (
+            "The profiles saved with the net are not read. Give simbench:CODE as the source, or load_shapes."
+        )
+        draft.notes.append(Note(text, warning=True))
     for name in ("bus", "line", "bus_dc", "line_dc"):
         _keep_coordinates(net[name], tables.get(f"{name}_geodata"))
     _update_format(net)
@@ -109,7 +114,7 @@ def _column(table: str, cells: pd.Series, dtype: Any) -> pd.Series:
         return cells
     values = [None if isinstance(cell, dict | list) or cell == "" or cell != cell else cell for cell in cells]
     cells = pd.Series(values, index=cells.index, dtype=object)
-    if column in _TEXT_COLUMNS or dtype == "object":
+    if column in TEXT_COLUMNS or dtype == "object":
         return cells
     if dtype is None:
         kind = pd.api.types.infer_dtype(cells)

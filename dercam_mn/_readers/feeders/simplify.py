@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,19 @@ _OPTIONS = {
 def simplify(net: pandapowerNet) -> list[Note]:
     steps = (_devices, _unbalanced, _voltage_dependence, _generators, _taps, _ratings, _options)
     return [Note(text, warning=True) for step in steps for text in step(net)]
+
+
+def give_reactance(net: pandapowerNet) -> None:
+    """Give a purely resistive branch a reactance of a millionth of its resistance.
+
+    pandapower starts from a DC power flow, which divides by each reactance.
+    """
+    for table, r, x in (("line", "r_ohm_per_km", "x_ohm_per_km"), ("impedance", "rft_pu", "xft_pu")):
+        net[table][x] = net[table][x].mask(net[table][x] == 0, net[table][r] * 1e-6)
+    resistive = net.trafo.vk_percent == net.trafo.vkr_percent
+    net.trafo["vk_percent"] = net.trafo.vk_percent.mask(
+        resistive, net.trafo.vkr_percent * math.hypot(1, 1e-6)
+    )
 
 
 def _in_service(table: pd.DataFrame) -> pd.Series:

@@ -12,16 +12,27 @@ from dercam_mn._case.network import Network
 from dercam_mn._errors import suggestion
 from dercam_mn._readers.feeders.draft import Draft, SourceFeeder, placed, refusal
 from dercam_mn._readers.feeders.inline import read_inline
+from dercam_mn._readers.feeders.matpower import read_m, read_mat
 from dercam_mn._readers.feeders.nets import name_text, quietly, solved
+from dercam_mn._readers.feeders.opendss import read_opendss
 from dercam_mn._readers.feeders.pandapower_json import read_json
 from dercam_mn._readers.feeders.pandapower_library import read_library_net
-from dercam_mn._readers.feeders.simplify import simplify
+from dercam_mn._readers.feeders.plain import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_plain
+from dercam_mn._readers.feeders.simbench_grids import read_simbench
+from dercam_mn._readers.feeders.simplify import give_reactance, simplify
 from dercam_mn._readers.feeders.soundness import require_sound, require_supply
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-_FILE_READERS = {".json": read_json}
+LIBRARIES = {"pandapower": read_library_net, "simbench": read_simbench}
+_FILE_READERS = {
+    ".json": read_json,
+    ".m": read_m,
+    ".mat": read_mat,
+    ".dss": read_opendss,
+    **dict.fromkeys((*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES), read_plain),
+}
 
 
 def read_feeder(network: Network, folder: Path) -> SourceFeeder:
@@ -29,6 +40,7 @@ def read_feeder(network: Network, folder: Path) -> SourceFeeder:
     if network.source is None:
         with quietly():
             draft = read_inline(network)
+            give_reactance(draft.net)
     else:
         draft = read_source(network.source, folder)
     net = draft.net
@@ -37,20 +49,28 @@ def read_feeder(network: Network, folder: Path) -> SourceFeeder:
         slacks = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[slack_gens]]
         net.ext_grid["vm_pu"] = network.slack_voltage_pu
         net.gen.loc[net.gen.bus.isin(slacks), "vm_pu"] = network.slack_voltage_pu
-    return SourceFeeder(net, node_names(net), draft.profiles, tuple(draft.notes))
+    with placed(None):
+        profiles = draft.make_profiles() if draft.make_profiles else None
+    return SourceFeeder(net, node_names(net), profiles, tuple(draft.notes))
 
 
 def read_source(source: str, folder: Path) -> Draft:
     """Read a source of any kind, refuse what is unsound and replace what cannot be modelled."""
     kind, _, name = source.partition(":")
     with quietly():
-        if kind == "pandapower":
+        if kind in LIBRARIES:
             with placed(None):
-                return _checked(read_library_net(name.strip()))
+                return _checked(LIBRARIES[kind](name.strip()))
         path = _find(source, folder)
         with placed(str(path)):
             draft = _checked(_read_file(path))
-            _require_convertible(draft.net)
+            solution = power_flow(draft.net)
+            if draft.condition and (notes := draft.condition(draft.net)):
+                draft.notes += notes
+                solution = power_flow(draft.net)
+            if draft.compare:
+                draft.facts, notes = draft.compare(solution)
+                draft.notes += notes
             return draft
 
 
@@ -73,7 +93,9 @@ def _find(source: str, folder: Path) -> Path:
 
 
 def _read_file(path: Path) -> Draft:
-    reader = _FILE_READERS.get(path.suffix.lower())
+    reader = read_plain if path.is_dir() else _FILE_READERS.get(path.suffix.lower())
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise refusal("A pickle can run code when it is loaded.", "Save the net with pandapower's to_json.")
     if reader is None:
         raise refusal(
             f"A feeder cannot be read from a '{path.suffix}' file.",
@@ -87,14 +109,15 @@ def _checked(draft: Draft) -> Draft:
     net.bus["name"] = pd.Series([name_text(name) for name in net.bus["name"]], net.bus.index, dtype=object)
     draft.notes += simplify(net)
     require_sound(net)
+    give_reactance(net)
     draft.notes += require_supply(net)
     return draft
 
 
-def _require_convertible(net: pandapowerNet) -> None:
+def power_flow(net: pandapowerNet) -> pandapowerNet | None:
     """Meet pandapower's remaining objections now. Divergence is none: load shapes may lighten the load."""
     try:
-        solved(net)
+        return solved(net)
     except Exception as error:  # pandapower raises UserWarning, ValueError and more for faults in the data.
         cause = f"pandapower cannot set up a power flow of this feeder: {str(error).rstrip('.')}."
         raise refusal(cause, "Correct the element that this concerns.") from None

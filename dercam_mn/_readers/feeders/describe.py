@@ -1,0 +1,119 @@
+"""What `inspect` needs: whether a source is a feeder, and what it holds."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from dercam_mn._errors import InputError, Note
+from dercam_mn._readers.feeders.nets import BUS_COLUMNS, losses_kw, quietly
+from dercam_mn._readers.feeders.pandapower_excel import is_pandapower_workbook
+from dercam_mn._readers.feeders.plain import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_files
+from dercam_mn._readers.feeders.plain.sheet import MAX_TITLE_ROWS, recognise
+from dercam_mn._readers.feeders.source import LIBRARIES, node_names, power_flow, read_source
+from dercam_mn._readers.tables import Table, read_tables, split_text
+from dercam_mn._readers.text import decode_text
+
+_HEAD_BYTES = 16_384
+
+
+def is_feeder_source(source: str) -> bool:
+    """Judged by the name and, where that leaves it open, by the top of the file."""
+    path = Path(source)
+    suffix = path.suffix.lower()
+    if source.partition(":")[0] in LIBRARIES or suffix in (".m", ".mat", ".dss", ".p"):
+        return True
+    try:
+        if path.is_dir():
+            return bool(table_files(path))
+        if suffix in WORKBOOK_SUFFIXES:
+            sheets = read_tables(path)[0]
+            return is_pandapower_workbook(sheets) or any(map(_holds_feeder, sheets))
+        if suffix == ".json":
+            return bool(re.search(r'"pandapowerNet\\?"|"_class\\?"\s*:\s*\\?"DataFrame', _head(path)))
+        return suffix in TEXT_SUFFIXES and _holds_feeder(split_text(_head(path), source))
+    except (InputError, OSError):
+        return False
+
+
+def describe_feeder(source: str) -> dict[str, Any]:
+    """Counts, totals and the power flow at the source's own loads. Its results are None if it diverges."""
+    draft = read_source(source, Path())
+    net, notes = draft.net, draft.notes
+    with quietly():
+        solution = power_flow(net)
+
+    def total(table: str, column: str) -> float:
+        rows = net[table]
+        return 1000 * float((rows[column] * rows.scaling)[rows.in_service].sum())
+
+    counts = {table: int(net[table].in_service.sum()) for table in BUS_COLUMNS if table != "switch"}
+    facts: dict[str, Any] = {
+        "kind": "feeder",
+        "format": draft.format,
+        "buses": len(net.bus),
+        "lines": counts["line"],
+        "transformers": counts["trafo"] + counts["trafo3w"],
+        "switches": len(net.switch),
+        "loads": counts["load"] + counts["motor"],
+        "generators": counts["sgen"] + counts["gen"],
+        "storage": counts["storage"],
+        "shunts": counts["shunt"],
+        "buses_with_coordinates": int(net.bus.geo.notna().sum()),
+        "voltage_levels_kv": sorted({round(float(kv), 4) for kv in net.bus.vn_kv}, reverse=True),
+        "load_kw": total("load", "p_mw"),
+        "load_kvar": total("load", "q_mvar"),
+        "generation_kw": total("sgen", "p_mw") + total("gen", "p_mw"),
+        **dict.fromkeys(
+            ("losses_kw", "min_voltage_pu", "min_voltage_node", "max_voltage_pu", "max_loading_pct")
+        ),
+    }
+    if solution is None:
+        text = "The power flow does not converge at the source's own loads. Check the units in the file."
+        notes.append(Note(text, warning=True))
+    else:
+        voltages = solution.res_bus.vm_pu
+        loadings = [
+            pct
+            for table in ("line", "trafo", "trafo3w")
+            for pct in solution[f"res_{table}"].loading_percent.dropna()
+        ]
+        facts |= {
+            "losses_kw": losses_kw(solution),
+            "min_voltage_pu": float(voltages.min()),
+            "min_voltage_node": node_names(net)[voltages.idxmin()],
+            "max_voltage_pu": float(voltages.max()),
+            "max_loading_pct": max(loadings, default=None),
+        }
+    texts = {
+        "notes": [note.text for note in notes if not note.warning],
+        "warnings": [note.text for note in notes if note.warning],
+    }
+    return facts | draft.facts | texts
+
+
+def _head(path: Path) -> str:
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    for cut in range(4):  # The last character may be cut in two.
+        try:
+            return decode_text(head[: len(head) - cut], path)[0]
+        except InputError:
+            continue
+    return ""
+
+
+def _holds_feeder(table: Table) -> bool:
+    top = Table(table.file, table.rows[: MAX_TITLE_ROWS + 2], table.lines[: MAX_TITLE_ROWS + 2])
+    try:
+        sheet = recognise(top) if top.rows else None
+    except InputError:  # It has the header of one, and reading it will name the fault.
+        return True
+    return sheet is not None and (
+        sheet.kind != "bus" or "slack" in sheet or ("kv" in sheet and not _has_times(sheet.header))
+    )
+
+
+def _has_times(header: list[str]) -> bool:
+    return any(re.search("date|time|interval", title, re.IGNORECASE) for title in header)

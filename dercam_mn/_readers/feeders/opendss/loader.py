@@ -1,0 +1,245 @@
+"""Loads the circuit of an OpenDSS script, and nothing else of it.
+
+OpenDSS never sees the script. Each line is parsed here, and only what `vocabulary` allows is spelt out anew
+and passed on, so no abbreviation, variable or nested file can slip a command past.
+"""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from dercam_mn._errors import InputError, Note, Problem, suggestion
+from dercam_mn._readers.feeders.draft import MAX_FILE_BYTES, listing, refusal
+from dercam_mn._readers.feeders.opendss import vocabulary
+from dercam_mn._readers.feeders.opendss.engine import Engine, language
+from dercam_mn._readers.feeders.opendss.syntax import Parameter, commands, find_path, full_name
+from dercam_mn._readers.text import read_bytes, read_text
+
+MAX_NESTING = 20
+MAX_FILES = 5_000
+MAX_SOLVES = 10
+_FILE_IN_ARRAY = re.compile(r"""(?i)\s*(file|sngfile|dblfile)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+)([\w\s,=]*)""")
+
+
+def load_script(path: Path) -> "Script":
+    script = Script(path.parent)
+    script.run(path)
+    return script
+
+
+class Script:
+    """An engine that holds the circuit, and what else the script's files said."""
+
+    def __init__(self, folder: Path) -> None:
+        self.engine = Engine()
+        self.coordinates: dict[str, tuple[float, float]] = {}
+        self.rated: set[str] = set()  # the objects whose ampacity the script states
+        self._folder = folder
+        self._open: list[Path] = []
+        self._bytes, self._files, self._solves = 0, 0, 0
+        self._variables: dict[str, Parameter] = {}
+        self._active = ""
+        self._skipped: Counter[str] = Counter()
+        self._notes: list[Note] = []
+
+    def notes(self) -> list[Note]:
+        notes = list(dict.fromkeys(self._notes))
+        if altering := sorted(self._skipped.keys() & {*vocabulary.ALTERING_COMMANDS, "fault"}):
+            text = f"These would change the circuit, and were not carried out: {', '.join(altering)}."
+            notes.append(
+                Note(f"{text} Save the circuit from OpenDSS after them, and give that.", warning=True)
+            )
+        if idle := [name for name in self._skipped if name not in altering]:
+            notes.append(Note(f"Only the circuit was loaded. Not carried out: {listing(idle, 30)}."))
+        return notes
+
+    def run(self, path: Path) -> None:
+        if path.resolve() in self._open or len(self._open) >= MAX_NESTING:
+            cause = f"The files redirect in a circle, or more than {MAX_NESTING} deep, at '{path.name}'."
+            raise refusal(cause, "Remove the Redirect or Compile that does so.")
+        self._open.append(path.resolve())
+        self._folder = path.parent
+        for line, words in commands(self._text(path)):
+            try:
+                self._command([self._substituted(word) for word in words])
+            except InputError as error:
+                first = error.problems[0]
+                raise InputError(
+                    first if first.file else Problem(first.cause, first.mend, str(path), line)
+                ) from None
+        self._open.pop()
+
+    def _count(self, size: int) -> None:
+        self._bytes, self._files = self._bytes + size, self._files + 1
+        if self._bytes > MAX_FILE_BYTES or self._files > MAX_FILES:
+            cause = f"The script reads more than {MAX_FILES:,} files or {MAX_FILE_BYTES // 10**6} MB in all."
+            raise refusal(cause, "Give a script that defines only the feeder.")
+
+    def _text(self, path: Path) -> str:
+        text, notes = read_text(path, MAX_FILE_BYTES)
+        self._count(len(text))
+        self._notes += notes
+        return text
+
+    def _find(self, name: str) -> Path | None:
+        # A full path is usually that of the author's computer, so the bare name is tried too.
+        bare = [re.split(r"[\\/]", name)[-1]] if re.match(r"[A-Za-z]:|[\\/]", name) else []
+        spellings = (spelling + ending for spelling in (name, *bare) for ending in ("", ".dss"))
+        return next(filter(None, (find_path(self._folder, spelling) for spelling in spellings)), None)
+
+    def _file(self, name: str) -> Path:
+        if not name or not (path := self._find(name)):
+            raise refusal(f"There is no file '{name}'.", "Keep the script's files in their folders.")
+        return path
+
+    def _substituted(self, word: Parameter) -> Parameter:
+        name, dot, rest = word.value.partition(".")
+        if known := self._variables.get(name.lower()):
+            return Parameter(word.name, known.value + dot + rest, known.quote)
+        return word
+
+    def _command(self, words: list[Parameter]) -> None:
+        first, *rest = words
+        if first.name:  # Class.name.property=value, or a property of the last object.
+            owner, _, name = first.name.rpartition(".")
+            self._edit("edit", owner or self._active, [first._replace(name=name), *rest])
+            return
+        command = full_name(first.value.lower(), language().commands)
+        argument = rest[0].value if rest else ""
+        match command:
+            case None:
+                mend = suggestion(first.value.lower(), language().commands, "commands")
+                raise refusal(f"'{first.value[:40]}' is not an OpenDSS command.", mend)
+            case "new" | "edit" | "batchedit" | "select":
+                self._edit(
+                    "edit" if command == "select" else command,
+                    argument,
+                    [] if command == "select" else rest[1:],
+                )
+            case "more" | "m" | "~":
+                self._edit("edit", self._active, rest)
+            case "open" | "close" | "enable" | "disable":
+                if target := self._target(argument):
+                    numbers = [word.value for word in rest[1:3] if word.value.isdecimal()]
+                    self.engine.run(f'{command} "{target}" {" ".join(numbers)}')
+            case "redirect" | "compile":
+                folder = self._folder
+                self.run(self._file(argument))
+                self._folder = folder if command == "redirect" else self._folder
+            case "cd":
+                self._folder = find_path(self._folder, argument) or self._folder
+            case "var":
+                self._variables.update({word.name: word for word in rest if word.name.startswith("@")})
+            case "set" | "solve":
+                self._set(rest)
+                # Taps and capacitors keep what a solution leaves, should the script then freeze the controls.
+                self._solves += command == "solve"
+                if command == "solve" and self._solves <= MAX_SOLVES:
+                    self.engine.solve()
+            case "clear" | "clearall":
+                self.engine.run("clear")
+            case "calcvoltagebases" | "makebuslist":
+                self.engine.run(command)
+            case "setkvbase" if len(rest) == 2:
+                base = "kvln" if rest[1].name == "kvln" else "kvll"
+                self.engine.run(f"setkvbase {rest[0]._replace(name='bus')} {rest[1]._replace(name=base)}")
+            case "buscoords" | "latlongcoords":
+                self._read_coordinates(argument, swapped=command == "latlongcoords")
+            case "setbusxy":
+                self._place([word.value for word in rest])
+            case _:
+                self._skipped[command] += 1
+
+    def _set(self, words: list[Parameter]) -> None:
+        for word in words:
+            option = full_name(word.name, language().options)
+            if option in vocabulary.OPTIONS and word.value:
+                self.engine.run(f"set {word._replace(name=option)}")
+            elif option == "datapath":
+                self._folder = find_path(self._folder, word.value) or self._folder
+            elif option not in ("maxiterations", "maxcontroliter"):
+                self._skipped[f"set {option or word.name[:20]}".strip()] += 1
+
+    def _target(self, text: str) -> str | None:
+        """`class.name` if it belongs to the circuit, and None if it can be left out."""
+        kind, _, name = (
+            text.lower().partition(".") if "." in text else (self._active.partition(".")[0], "", text.lower())
+        )
+        if not name or '"' in name or not kind:
+            raise refusal(f"'{text[:40]}' does not name an object.", "Write it as Class.name.")
+        self._active = f"{kind}.{name}"
+        if kind in vocabulary.IDLE_CLASSES:
+            self._skipped[kind] += 1
+            return None
+        if kind != "circuit" and kind not in vocabulary.CLASSES:
+            raise refusal(f"'{text[:60]}' is of a class that cannot be modelled.", "Correct or remove it.")
+        return self._active
+
+    def _edit(self, command: str, text: str, words: list[Parameter]) -> None:
+        if not (target := self._target(text)):
+            return
+        if target.startswith("circuit."):
+            self._active = "vsource.source"
+            target = target if command == "new" else self._active
+        kind = self._active.partition(".")[0]
+        names, position, kept = language().properties[kind], -1, []
+        for word in words:
+            name = full_name(word.name, names) if word.name else next(iter(names[position + 1 :]), None)
+            if name is None:
+                cause = f"{target} has no property '{(word.name or word.value)[:40]}'."
+                raise refusal(cause, suggestion(word.name, names, "properties"))
+            position = names.index(name)
+            if word.value.strip() and (allowed := self._allowed(kind, word._replace(name=name))):
+                kept.append(str(allowed))
+                if name in ("normamps", "ratings") or (
+                    name == "like" and f"{kind}.{word.value.lower()}" in self.rated
+                ):
+                    self.rated.add(f"{kind}.*" if command == "batchedit" else target)
+        self.engine.run(f'{command} "{target}" {" ".join(kept)}')
+
+    def _allowed(self, kind: str, word: Parameter) -> Parameter | None:
+        if word.name in vocabulary.CODE_PROPERTIES:
+            cause = f"{self._active} would load a program through {word.name}, and a feeder may not run code."
+            raise refusal(cause, "Use one of OpenDSS's own models.")
+        saves = word.name == "action" and kind in vocabulary.SHAPE_CLASSES and word.value[0] not in "nN"
+        if saves or word.name in vocabulary.IDLE_PROPERTIES:
+            self._skipped[f"{word.name}="] += 1
+            return None
+        if most := vocabulary.MAX_COUNTS.get(word.name):
+            count = re.fullmatch(r"\s*(\d{1,9})(\.0*)?\s*", word.value)
+            if not count or not 1 <= int(count[1]) <= most:
+                raise refusal(
+                    f"{word.name} is '{word.value[:20]}'.", f"Give a whole number from 1 to {most:,}."
+                )
+        if word.name in vocabulary.FILE_PROPERTIES:
+            return Parameter(word.name, self._data_file(word.value), '"')
+        if "=" in word.value:
+            if not (array := _FILE_IN_ARRAY.fullmatch(word.value)):
+                raise refusal(
+                    f"The value of {word.name} holds an '='.", "Close its bracket or quotation mark."
+                )
+            path = self._data_file(array[2].strip("\"'"))
+            return Parameter(word.name, f'{array[1]}="{path}"{array[3]}', "{")
+        return word
+
+    def _data_file(self, name: str) -> str:
+        """The full path of a file of numbers that OpenDSS may read, once it is known to be within limits."""
+        path = self._file(name).absolute()
+        self._count(len(read_bytes(path, MAX_FILE_BYTES)))
+        if re.search(r'["}\n]', str(path)):
+            raise refusal(f"OpenDSS cannot take the path of '{name}'.", "Rename it without quotes or braces.")
+        return str(path)
+
+    def _read_coordinates(self, name: str, swapped: bool) -> None:
+        if not (path := self._find(name)) or not path.is_file():
+            self._notes.append(Note(f"The file of coordinates '{name}' is missing."))
+            return
+        for _, words in commands(self._text(path)):
+            self._place([word.value for word in words], swapped)
+
+    def _place(self, cells: list[str], swapped: bool = False) -> None:
+        try:
+            x, y = float(cells[1]), float(cells[2])
+        except (IndexError, ValueError):
+            return
+        self.coordinates[cells[0].lower()] = (y, x) if swapped else (x, y)
