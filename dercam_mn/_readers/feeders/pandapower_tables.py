@@ -80,7 +80,16 @@ def _apply_settings(net: pandapowerNet, settings: dict[str, Any]) -> None:
             net[key] = found[0]
     net.name = settings["name"] if isinstance(settings.get("name"), str) else ""
     if isinstance(options := settings.get("user_pf_options"), dict):
-        net.user_pf_options = options
+        net.user_pf_options = _entries(options, int | float | str)
+    for kind, types in _entries(settings.get("std_types"), dict).items():
+        plain = {name: _entries(values, int | float | str) for name, values in _entries(types, dict).items()}
+        net.std_types.setdefault(kind, {}).update(plain)
+
+
+def _entries(saved: Any, wanted: Any) -> dict[str, Any]:
+    """Those of the wanted type, less the keys by which pandapower would later take them for an object."""
+    items = saved.items() if isinstance(saved, dict) else ()
+    return {key: value for key, value in items if isinstance(value, wanted) and not key.startswith("_")}
 
 
 def _typed(name: str, table: pd.DataFrame) -> pd.DataFrame:

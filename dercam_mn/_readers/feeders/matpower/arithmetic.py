@@ -40,6 +40,7 @@ class Expression:
         self.tokens = _TOKEN.findall(text)[::-1]
         self.values = values
         self.depth = 0
+        self.end = 0  # what `end` stands for within a subscript
 
     def value(self) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -99,6 +100,8 @@ class Expression:
             return inner
         if isinstance(known := self.values.get(token), np.ndarray):
             return known[self._subscripts(known)] if self._next_is("(") else known
+        if token == "end" and self.end:
+            return np.array([[float(self.end)]])
         if token in _FUNCTIONS and self._next_is("("):
             return _FUNCTIONS[token](self._operand())
         try:
@@ -139,11 +142,9 @@ class Expression:
         return np.arange(first - 1, last)
 
     def _position(self, size: int) -> int:
-        if self._next_is("end"):
-            self._take()
-            position = np.array([[size]])
-        else:
-            position = self._sum()
+        outer, self.end = self.end, size
+        position = self._sum()
+        self.end = outer
         if position.size != 1 or not 1 <= position.item() <= size or position.item() % 1:
             raise NotUnderstoodError("a row or column lies outside the matrix")
         return int(position.item())

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dercam_mn._errors import Note
 from dercam_mn._readers.feeders.draft import MAX_BUSES, refusal
-from dercam_mn._readers.feeders.opendss.engine import Engine
 from dercam_mn._readers.feeders.opendss.loader import Script
 
 PHASES = (1, 2, 3)
@@ -95,10 +95,10 @@ def read_circuit(script: Script) -> Circuit:
         engine.run("makebuslist")
         if dss.Circuit.NumBuses() > MAX_BUSES:
             raise refusal(f"The circuit has more than {MAX_BUSES:,} buses.", "Give one feeder of it.")
-        _solve(engine)
+        _solve(script)
         buses = _buses(script)
         if any(bus.voltages_pu and not _has_base(bus) for bus in buses.values()):
-            _set_voltage_bases(engine)
+            _set_voltage_bases(script)
             buses = _buses(script)
         return _circuit(script, buses)
     except (engine.error, UnicodeError) as error:
@@ -107,8 +107,15 @@ def read_circuit(script: Script) -> Circuit:
         ) from None
 
 
-def _solve(engine: Engine) -> None:
+def _solve(script: Script) -> None:
+    engine = script.engine
     engine.run("set tolerance=1e-6")
+    if not (fault := engine.solve()):
+        return
+    script.remarks.append(
+        Note(f"OpenDSS's controls were stopped where they stood, after: {fault}.", warning=True)
+    )
+    engine.run("set controlmode=off tolerance=1e-4")
     if fault := engine.solve():
         mend = "Correct the circuit until a snapshot solves in OpenDSS; regulators take their taps from it."
         raise refusal(f"OpenDSS cannot solve the circuit: {fault}.", mend)
@@ -119,9 +126,9 @@ def _has_base(bus: Bus) -> bool:
     return bus.kv > 0 and (highest < 1e-3 or 0.7 < highest < 1.3)
 
 
-def _set_voltage_bases(engine: Engine) -> None:
+def _set_voltage_bases(script: Script) -> None:
     """Add the voltages of sources and windings to the bases, for a script that leaves some out."""
-    dss = engine.dss
+    engine, dss = script.engine, script.engine.dss
     stated = any(
         dss.Circuit.SetActiveBus(name) >= 0 and dss.Bus.kVBase() for name in dss.Circuit.AllBusNames()
     )
@@ -142,7 +149,7 @@ def _set_voltage_bases(engine: Engine) -> None:
             bases.append(kv)
     engine.run(f"set voltagebases=[{' '.join(map(str, bases))}]")
     engine.run("calcvoltagebases")
-    _solve(engine)
+    _solve(script)
 
 
 def _complex(pairs: Any) -> np.ndarray:

@@ -67,7 +67,7 @@ def compare(circuit: Circuit, solution: pandapowerNet | None) -> tuple[dict[str,
             "Narrow the voltage limits by that margin, and check the design in OpenDSS."
         )
         notes.append(Note(text, warning=True))
-    return {"opendss": facts | {"too_unbalanced": too_large}}, notes
+    return {"opendss": facts | {"too_unbalanced": bool(too_large)}}, notes
 
 
 def _magnitudes(bus: Bus, three_wire: bool) -> np.ndarray:

@@ -34,16 +34,22 @@ class Script:
         self.engine = Engine()
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.rated: set[str] = set()  # the objects whose ampacity the script states
+        self.remarks: list[Note] = []
         self._folder = folder
         self._open: list[Path] = []
         self._bytes, self._files, self._solves = 0, 0, 0
         self._variables: dict[str, Parameter] = {}
         self._active = ""
+        self._defined: set[str] = set()
+        self._repeated: list[str] = []
         self._skipped: Counter[str] = Counter()
-        self._notes: list[Note] = []
 
     def notes(self) -> list[Note]:
-        notes = list(dict.fromkeys(self._notes))
+        notes = list(dict.fromkeys(self.remarks))
+        if self._repeated:
+            notes.append(
+                Note(f"Defined twice, so the later values hold: {listing(self._repeated)}.", warning=True)
+            )
         if altering := sorted(self._skipped.keys() & {*vocabulary.ALTERING_COMMANDS, "fault"}):
             text = f"These would change the circuit, and were not carried out: {', '.join(altering)}."
             notes.append(
@@ -78,7 +84,7 @@ class Script:
     def _text(self, path: Path) -> str:
         text, notes = read_text(path, MAX_FILE_BYTES)
         self._count(len(text))
-        self._notes += notes
+        self.remarks += notes
         return text
 
     def _find(self, name: str) -> Path | None:
@@ -138,6 +144,7 @@ class Script:
                     self.engine.solve()
             case "clear" | "clearall":
                 self.engine.run("clear")
+                self._defined.clear()
             case "calcvoltagebases" | "makebuslist":
                 self.engine.run(command)
             case "setkvbase" if len(rest) == 2:
@@ -181,6 +188,11 @@ class Script:
         if target.startswith("circuit."):
             self._active = "vsource.source"
             target = target if command == "new" else self._active
+        elif command == "new":
+            if target in self._defined:  # OpenDSS itself warns, and goes on with the same object.
+                command = "edit"
+                self._repeated.append(target)
+            self._defined.add(target)
         kind = self._active.partition(".")[0]
         names, position, kept = language().properties[kind], -1, []
         for word in words:
@@ -232,7 +244,7 @@ class Script:
 
     def _read_coordinates(self, name: str, swapped: bool) -> None:
         if not (path := self._find(name)) or not path.is_file():
-            self._notes.append(Note(f"The file of coordinates '{name}' is missing."))
+            self.remarks.append(Note(f"The file of coordinates '{name}' is missing."))
             return
         for _, words in commands(self._text(path)):
             self._place([word.value for word in words], swapped)
