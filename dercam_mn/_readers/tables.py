@@ -2,10 +2,13 @@
 
 import csv
 import datetime
+import gc
 import io
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +36,18 @@ class Table:
     lines: list[int]  # the line of the file, or the row of the sheet, of each row
     sheet: str | None = None
     separator: str | None = None  # None in a workbook
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Python's collector would go over the rows again and again as they grow, though they hold no cycles."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def read_tables(path: Path, max_bytes: int = MAX_TABLE_BYTES) -> tuple[list[Table], list[Note]]:

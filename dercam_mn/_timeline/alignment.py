@@ -61,7 +61,8 @@ def hours_from(first_day: int) -> pd.DatetimeIndex:
 
 def on_calendar(own: OwnYear, first_day: int, quantity: Quantity) -> tuple[Floats, list[Note]]:
     """The hours of the year from `first_day`: by weekday where the dates are real, else by date."""
-    count, notes = days_in_year_from(first_day), []
+    count = days_in_year_from(first_day)
+    notes: list[Note] = []
     if own.first_day == first_day:
         return own.days.ravel(), notes
     if own.has_year:
@@ -96,10 +97,15 @@ def _by_weekday(own_first: int, own_count: int, first_day: int, count: int) -> I
     direct = first_day - own_first - 7 * round(years * 365.2425 / 7) + np.arange(count)
     wrapped = (direct < 0) | (direct >= own_count)
     source = direct + _WEEKS_OF_A_YEAR_DAYS * ((direct < 0).astype(np.int64) - (direct >= own_count))
-    repeats = np.flatnonzero(wrapped & np.isin(source, direct[~wrapped]))
-    unused = np.setdiff1d(np.arange(own_count), source)
-    swaps = min(len(repeats), len(unused))
-    source[repeats[:swaps]] = unused[:swaps]
+    for place in np.flatnonzero(wrapped & np.isin(source, direct[~wrapped])):
+        # A spare day belongs near the seam, so the days of this weekday close up by a week to make room.
+        while len(spare := np.setdiff1d(np.arange(own_count), source)):
+            distance = min(spare - source[place], key=abs)
+            source[place] += np.clip(distance, -7, 7)
+            holders = np.flatnonzero(source == source[place])
+            if len(holders) == 1:
+                break
+            place = holders[holders != place][0]
     return source
 
 

@@ -9,7 +9,7 @@ from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._case.series import time_zone_named
 from dercam_mn._errors import Note
 from dercam_mn._readers.series import Readings
-from dercam_mn._readers.series.intervals import is_night_of_clock_change
+from dercam_mn._readers.series.clock_changes import is_night_of_clock_change
 from dercam_mn._readers.series.sheet import DAY_MINUTES, spell_time
 
 # One zone for each common rule of summer time.
@@ -72,9 +72,7 @@ def skipped_hours(grid: Grid) -> Ints:
     starts = starts[(ends - starts == grid.per_hour) & (starts > 0) & (ends < len(grid.values))]
     if not len(starts):
         return starts
-    minutes = grid.minute_of(starts)
-    times = pd.DatetimeIndex(minutes.astype("datetime64[m]"))
-    return starts[is_night_of_clock_change(minutes) & (times.month * 100 + times.day < 1025)]
+    return starts[is_night_of_clock_change(grid.minute_of(starts), forward=True)]
 
 
 def settle_clock_changes(grid: Grid, conserve: bool) -> tuple[Floats, list[Note]]:

@@ -22,6 +22,11 @@ def spell_day(day: int) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
+def _limits_share(rules: MeasuredSeries) -> bool:
+    """Many short gaps are refused too, unless the user has spoken about gaps."""
+    return rules.gaps is None and rules.max_gap_hours <= MeasuredSeries().max_gap_hours
+
+
 def choose_year(grid: Grid, rules: MeasuredSeries, wanted_day: int | None, file: str) -> Grid:
     """The year that starts on `wanted_day` if the readings cover it, else their latest sound one.
 
@@ -37,6 +42,7 @@ def choose_year(grid: Grid, rules: MeasuredSeries, wanted_day: int | None, file:
     gap_starts, gap_ends = runs(missing[begin:end])
     gap_starts, gap_ends = gap_starts + begin, gap_ends + begin
     limit = rules.max_gap_hours * grid.per_hour
+    limits_share = _limits_share(rules)
     known_before = np.append(0, np.cumsum(~missing))
 
     def rank(day: int) -> tuple[bool, bool, bool, int, int, int]:
@@ -45,10 +51,10 @@ def choose_year(grid: Grid, rules: MeasuredSeries, wanted_day: int | None, file:
         outside = max(begin - low, 0) + max(high - end, 0)
         longest = (np.minimum(gap_ends, high) - np.maximum(gap_starts, low)).max(initial=0)
         lacking = high - low - int(known_before[np.clip(high, 0, end)] - known_before[np.clip(low, 0, end)])
-        is_sparse = rules.gaps is None and lacking - outside > _MOST_FILLED_SHARE * (high - low)
+        is_sparse = limits_share and lacking - outside > _MOST_FILLED_SHARE * (high - low)
         date = spell_day(day)
         kind = 0 if day == wanted_day else 1 if date.endswith("-01-01") else 2 if date.endswith("-01") else 3
-        is_unsound = longest > limit or is_sparse
+        is_unsound = bool(longest > limit or is_sparse)
         is_short = outside > min(limit, per_day)
         return is_short, is_unsound, outside >= per_day, lacking * (is_short or is_unsound), kind, -day
 
@@ -68,7 +74,7 @@ def choose_year(grid: Grid, rules: MeasuredSeries, wanted_day: int | None, file:
     outside = max(begin - low, 0) + max(low + len(year.values) - end, 0)
     if outside > limit and rules.part_year == "refuse":
         since, until = (spell_time(int(grid.minute_of(slot))) for slot in (begin, end))
-        cause = f"The data cover only part of a year: {(end - begin) / per_day:.4g} days, from {since} to {until}."
+        cause = f"The data cover only part of a year: {(end - begin) / per_day:.4g} days, {since} to {until}."
         mend = "Give twelve months, or set part_year: repeat to copy the nearest weeks into the rest."
         raise InputError(Problem(cause, mend, file))
     return year
@@ -88,7 +94,7 @@ def fill_gaps(year: Grid, values: Floats, rules: MeasuredSeries, file: str) -> t
         notes.append(_judge_gaps(year, starts[is_gap], hours[is_gap], rules, file))
     if not is_gap.all():
         days = hours[~is_gap].sum() / 24
-        text = f"{days:.4g} days of the year are copies of the nearest week with data, so seasons are not followed."
+        text = f"{days:.4g} days of the year are copies of the nearest week with data, whatever the season."
         notes.append(Note(text, warning=True))
     values = values.copy()
     if rules.gaps == "zero":
@@ -102,17 +108,22 @@ def fill_gaps(year: Grid, values: Floats, rules: MeasuredSeries, file: str) -> t
 
 
 def _judge_gaps(year: Grid, starts: Ints, hours: Floats, rules: MeasuredSeries, file: str) -> Note:
-    longest = f"{hours.max():,.4g} hours from {spell_time(int(year.minute_of(int(starts[hours.argmax()]))))}"
+    since = spell_time(int(year.minute_of(starts)[hours.argmax()]))
+    longest = f"{round(hours.max(), 2):,g} hours from {since}"
     if hours.max() > rules.max_gap_hours:
-        cause = f"There is a gap of {longest}, and no year of the data has only gaps of {rules.max_gap_hours:g} hours or less."
-        mend = f"Supply the readings, or set max_gap_hours: {np.ceil(hours.max()):.0f} to fill it from nearby weeks."
+        cause = f"There is a gap of {longest}, and no year of the data is free of such long gaps."
+        mend = f"Supply the readings, or set max_gap_hours: {np.ceil(hours.max()):.0f} to copy nearby weeks."
         raise InputError(Problem(cause, mend, file))
     share = hours.sum() * year.per_hour / len(year.values)
-    if share > _MOST_FILLED_SHARE and rules.gaps is None and "max_gap_hours" not in rules.model_fields_set:
+    if share > _MOST_FILLED_SHARE and _limits_share(rules):
         cause = f"{len(hours):,} gaps make up {100 * share:.0f} % of the year."
         mend = "Set gaps: estimate to fill them, or gaps: zero if the file leaves out zeros."
         raise InputError(Problem(cause, mend, file))
-    count = "1 gap was" if len(hours) == 1 else f"{len(hours):,} gaps of {hours.sum():,.4g} hours in all were"
+    count = (
+        "1 gap was"
+        if len(hours) == 1
+        else f"{len(hours):,} gaps of {round(hours.sum(), 2):,g} hours in all were"
+    )
     how = "with zero" if rules.gaps == "zero" else "by estimate"
     text = f"{count} filled {how}{':' if len(hours) == 1 else '; the longest is'} {longest}."
     return Note(text, warning=share > 0.01 and rules.gaps != "zero")

@@ -144,7 +144,7 @@ def _numbers(sheet: Sheet, cells: Sequence[str], lines: Ints, spec: FileSeries |
     mark = mark or decimal_mark(chain.from_iterable(c.cells for c in sheet.values), sheet.separator)
     if mark is None:
         row = next(n for n, cell in enumerate(cells) if "." in cell or "," in cell)
-        cause = f"In {quote(cells[row])} the mark may be decimal or may group thousands, and no value tells which."
+        cause = f"In {quote(cells[row])} the mark may be decimal or group thousands; no value tells."
         raise InputError(Problem(cause, "Set decimal_mark to point or comma.", sheet.file, int(lines[row])))
     numbers = parse_numbers(cells, mark)
     numbers[np.abs(numbers) > 1e30] = np.nan

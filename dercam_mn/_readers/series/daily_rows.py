@@ -6,12 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from dercam_mn._arrays import Ints
 from dercam_mn._case.series import DateOrder
 from dercam_mn._errors import InputError, Problem
+from dercam_mn._readers.numbers import DecimalMark, parse_numbers
+from dercam_mn._readers.series.clock_changes import clock_slots
 from dercam_mn._readers.series.dates import is_range, parse_clock, split_stamp
 from dercam_mn._readers.series.sheet import BLANKS, DAY_MINUTES, Column, Sheet, Stamps
-from dercam_mn._readers.series.time_columns import ROWS_A_DAY, clock_slots
+from dercam_mn._readers.series.time_columns import ROWS_A_DAY
 
 _NUMBERING = re.compile(r"\d+([:.]\d\d){0,2}( ?[ap]\.?m\b\.?)?", re.I)
 
@@ -31,19 +32,17 @@ def unfold_daily_rows(sheet: Sheet, columns: list[Column]) -> Sheet | None:
     step = DAY_MINUTES // per_day
     filled = np.array([[cell.lower() not in BLANKS for cell in column.cells] for column in leading]).T
     last_filled = width - filled[:, ::-1].argmax(axis=1)
-    # Spare columns hold the extra hour of a clock change; a day that loses one then stops an hour short.
-    hour = per_day // 24
-    is_short = (last_filled == per_day - hour) & (filled.sum(axis=1) == last_filled) & (width > per_day)
+    # Spare columns hold the extra hour of a clock change.
     is_long = filled.any(axis=1) & (last_filled > per_day)
-    length = np.where(is_long, width, np.where(is_short, per_day - hour, per_day))
-    row, counted = np.nonzero(np.arange(width) < length[:, None])
-    slots = clock_slots(counted.astype(float), length[row].astype(float), per_day).astype(np.int64)
-    minutes: Ints = _first_minute(leading[0], step) + step * slots
+    length = np.where(is_long, width, last_filled)
+    row, counted = np.nonzero(np.arange(width) < np.maximum(length, per_day)[:, None])
 
     @cache
     def read_stamps(order: DateOrder | None) -> Stamps:
         days = read_days(order).take(row)
-        return replace(days, seconds=days.seconds + 60 * minutes, marks="start", step_minutes=step)
+        slots = clock_slots(counted, length[row], days.seconds // 60, per_day)
+        seconds = days.seconds + 60 * (_first_minute(leading[0], step) + step * slots)
+        return replace(days, seconds=seconds, marks="start", step_minutes=step)
 
     places = list(zip(row.tolist(), counted.tolist(), strict=True))
     grouped = {column.position for group in groups.values() for column in group}
@@ -63,8 +62,14 @@ def unfold_daily_rows(sheet: Sheet, columns: list[Column]) -> Sheet | None:
 
 
 def _hints(group: list[Column], labels: list[Column]) -> tuple[str, ...]:
-    """Where a unit may stand: in further header rows, or in the header of the day's total."""
-    return (*group[0].above, *(column.name for column in labels if "total" in column.name.lower()))
+    """Where a unit may stand: in further header rows, or over a column that is the sum of the day's."""
+    first_day = [column.cells[0] for column in group]
+    mark: DecimalMark = "comma" if "," in "".join(first_day) else "point"
+    total = np.nansum(parse_numbers(first_day, mark))
+    sums = [
+        c.name for c in labels if total and np.isclose(parse_numbers(c.cells[:1], mark)[0], total, rtol=0.01)
+    ]
+    return (*group[0].above, *sums)
 
 
 def _per_day(width: int) -> int:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Clock(NamedTuple):
 
 
 class Date(NamedTuple):
-    """The numbers of a date as written, and their order if the spelling tells it. Year 0 is no year."""
+    """The numbers of a date as written, and their order if the spelling tells it. Year −1 is no year."""
 
     numbers: tuple[int, int, int]
     orders: tuple[DateOrder, ...]
@@ -177,12 +177,31 @@ def read_stamp_cells(cells: Sequence[str], order: DateOrder | None, file: str, l
     """A column of dates, with or without times of day and offsets."""
     if (seconds := _plain_iso(cells)) is not None:
         return Stamps(seconds)
-    dates, times = zip(*map(split_stamp, cells), strict=True)
+    dates, times = _split_column(cells)
     days, has_year = _read_dates(dates, order, file, lines)
     seconds, offsets = read_clock_cells(times, file, lines)
-    marks_end = bool((seconds == 86400).any())
-    marks = "start" if is_range(cells[0]) else "end" if marks_end else None
-    return Stamps(days * 86400 + seconds, offsets, marks, has_year)  # type: ignore[arg-type]
+    return Stamps(days * 86400 + seconds, offsets, end_marked(cells[0], seconds), has_year)
+
+
+def end_marked(first_cell: str, seconds_of_day: Ints) -> Literal["start", "end"] | None:
+    """Which end the stamps mark, if their spelling tells: a range is read by its start, and 24:00 ends."""
+    return "start" if is_range(first_cell) else "end" if (seconds_of_day == 86400).any() else None
+
+
+def _split_column(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Cells of one shape split at the same places, so only one of each shape need be searched."""
+    shape_of = shapes(cells)
+    cuts = {}
+    for shape, cell in dict(zip(shape_of, cells, strict=True)).items():
+        date, time = split_stamp(cell)
+        if not cell.startswith(date) or (at := cell.find(time, len(date))) < 0 or not parse_clock(time):
+            dates, times = zip(*map(split_stamp, cells), strict=True)
+            return list(dates), list(times)
+        cuts[shape] = slice(len(date)), slice(at, at + len(time))
+    return (
+        [cell[cuts[shape][0]] for cell, shape in zip(cells, shape_of, strict=True)],
+        [cell[cuts[shape][1]] for cell, shape in zip(cells, shape_of, strict=True)],
+    )
 
 
 def _plain_iso(cells: Sequence[str]) -> Ints | None:

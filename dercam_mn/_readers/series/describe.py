@@ -7,6 +7,7 @@ import numpy as np
 
 from dercam_mn._case.series import FileSeries
 from dercam_mn._errors import InputError, Note
+from dercam_mn._readers.series.clock_changes import is_night_of_clock_change
 from dercam_mn._readers.series.columns import column_title, main_column, stated_unit
 from dercam_mn._readers.series.readings import Quantity, Readings, read_readings
 from dercam_mn._readers.series.sheet import Column, Sheet, spell_time
@@ -40,7 +41,8 @@ def describe_series(spec: FileSeries, folder: Path) -> dict[str, Any]:
                 {"column": column_title(column)}
                 | _figures_of_other(column, main, readings, sheet, spec, files)
             )
-    held = int(readings.minutes[~np.isnan(readings.values)].sum())
+    if blanks := int(np.isnan(readings.values).sum()):
+        notes.append(Note(f"Blank values are left out of the totals: {blanks:,}."))
     first, last = int(readings.starts.min()), int((readings.starts + readings.minutes).max())
     return {
         "kind": "series",
@@ -54,12 +56,21 @@ def describe_series(spec: FileSeries, folder: Path) -> dict[str, Any]:
         "end": spell_time(last) if readings.has_year else None,
         "days": (last - first) / 1440,
         "intervals": len(readings.values),
-        "blank_intervals": int(np.isnan(readings.values).sum()),
-        "missing_hours": max(last - first - held, 0) / 60,
+        "blank_intervals": blanks,
+        "missing_hours": _missing_minutes(readings) / 60,
         "columns": listed,
         "notes": [note.text for note in notes if not note.warning],
         "warnings": [note.text for note in notes if note.warning],
     }
+
+
+def _missing_minutes(readings: Readings) -> int:
+    """Blank intervals and holes between intervals, apart from the hour that a clock skips."""
+    starts, firsts = np.unique(readings.starts, return_index=True)
+    ends = (starts + readings.minutes[firsts])[:-1]
+    holes = np.maximum(starts[1:] - ends, 0)
+    holes[(holes == 60) & is_night_of_clock_change(ends, forward=True)] = 0
+    return int(holes.sum() + readings.minutes[np.isnan(readings.values)].sum())
 
 
 def _selector(column: Column, sheet: Sheet) -> str:

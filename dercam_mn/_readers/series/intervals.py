@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dercam_mn._arrays import Bools, Floats, Ints
+from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.series import MeasuredSeries, time_zone_named
 from dercam_mn._errors import InputError, Note, Problem
+from dercam_mn._readers.series.clock_changes import is_night_of_clock_change
 from dercam_mn._readers.series.columns import Values, column_title
 from dercam_mn._readers.series.dates import COMMON_YEAR, LEAP_YEAR
 from dercam_mn._readers.series.sheet import DAY_MINUTES, Sheet, Stamps, spell_time
@@ -35,9 +36,7 @@ def undated_intervals(sheet: Sheet, values: Values, spec: MeasuredSeries) -> Int
         lines = np.arange(lines[0], lines[-1] + 1)
     step = spec.step_minutes or sheet.step_minutes or _year_step(len(numbers))
     if not step:
-        cause = (
-            f"There are no dates, and {len(numbers):,} values are not a year, such as 8,760, 8,784 or 35,040."
-        )
+        cause = f"There are no dates, and {len(numbers):,} values are not a year, as 8,760 or 35,040 are."
         raise InputError(Problem(cause, "Add a column of time stamps, or set step_minutes.", sheet.file))
     year = LEAP_YEAR if len(numbers) * step == 366 * DAY_MINUTES else COMMON_YEAR
     first = np.datetime64(spec.start_date or datetime.date(year, 1, 1), "m").astype(np.int64)
@@ -56,7 +55,9 @@ def _limit_span(minutes: Ints, file: str) -> None:
     first, last = minutes.min(), minutes.max()
     in_range = np.datetime64("1899", "m") < np.datetime64(int(first), "m") < np.datetime64("2201", "m")
     if not in_range or last - first > MAX_SPAN_YEARS * 366 * DAY_MINUTES:
-        cause = f"The data run from {spell_time(first)} to {spell_time(last)}; the limit is {MAX_SPAN_YEARS} years."
+        cause = (
+            f"The data span {spell_time(first)} to {spell_time(last)}; the limit is {MAX_SPAN_YEARS} years."
+        )
         raise InputError(Problem(cause, "Correct the stray date, or keep fewer years.", file))
 
 
@@ -98,15 +99,6 @@ def _spread_within_days(written: Ints, notes: list[Note]) -> Ints:
     return written + DAY_MINUTES // count * (np.arange(len(written)) % count)
 
 
-def is_night_of_clock_change(minutes: Ints) -> Bools:
-    """Whether these times fall in the small hours of a Sunday on which some country changes its clocks."""
-    times = pd.DatetimeIndex(minutes.astype("datetime64[m]"))
-    date = times.month * 100 + times.day
-    weeks = ((308, 314), (325, 407), (902, 908), (924, 1007), (1025, 1107))
-    in_week = np.any([(date >= first) & (date <= last) for first, last in weeks], axis=0)
-    return np.asarray(in_week & (times.dayofweek == 6) & (minutes % DAY_MINUTES <= 180))
-
-
 def _without_repeats(
     order: Ints, instants: Ints, may_change_clock: bool, sheet: Sheet, values: Values, notes: list[Note]
 ) -> Ints:
@@ -118,7 +110,7 @@ def _without_repeats(
         near = np.searchsorted(times, times + 600) - np.searchsorted(times, times - 600)
         within_hour = np.searchsorted(times, times + 61) - np.searchsorted(times, times - 60)
         once = np.searchsorted(times, times, "right") - np.searchsorted(times, times) == 1
-        repeats = repeats[~(is_night_of_clock_change(times) & (near == within_hour) & once)]
+        repeats = repeats[~(is_night_of_clock_change(times, forward=False) & (near == within_hour) & once)]
     if not len(repeats):
         return order
     numbers = values.numbers[order]
@@ -139,13 +131,15 @@ def _contradiction(rows: Ints, instants: Ints, sheet: Sheet, values: Values) -> 
     for label in (*sheet.labels, *sheet.values):
         differs = label is not values.column and label.cells[first] != label.cells[last]
         if differs and len(set(label.cells)) <= len(label.cells) / 20:
-            mend = f"If the file holds several series, choose one: where: {{{column_title(label)}: {label.cells[first]}}}."
+            choice = f"where: {{{column_title(label)}: {label.cells[first]}}}"
+            mend = f"If the file holds several series, choose one, as with {choice}."
             break
     return InputError(Problem(cause, mend, sheet.file, int(sheet.lines[last])))
 
 
 def _usual_step(instants: Ints, file: str) -> int:
-    spacings, counts = np.unique(np.diff(np.unique(instants)), return_counts=True)
+    spacings, counts = np.unique(np.diff(instants), return_counts=True)
+    spacings, counts = spacings[spacings > 0], counts[spacings > 0]
     if not len(spacings):
         raise InputError(Problem("One time stamp does not tell the interval.", "Set step_minutes.", file))
     return int(spacings[counts.argmax()])

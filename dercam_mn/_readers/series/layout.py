@@ -7,17 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from dercam_mn._arrays import Ints
 from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._readers.numbers import is_number
 from dercam_mn._readers.series.daily_rows import unfold_daily_rows
 from dercam_mn._readers.series.dates import parse_clock, parse_date, shapes, split_stamp
 from dercam_mn._readers.series.sheet import BLANKS, Column, Sheet, quote
 from dercam_mn._readers.series.time_columns import find_time_columns
-from dercam_mn._readers.series.units import is_unit_label
+from dercam_mn._readers.series.units import is_unit_label, units_in
 from dercam_mn._readers.tables import Table
 
 MAX_COLUMNS = 2000
 
+_WITH_UNIT = re.compile(r"([-+−\d][\d.,' ]{0,30}?) ?([A-Za-z]{1,5})")
 _SUMMARY = re.compile(
     r"\b((sub|grand )?totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*|average|avg|mean|mittelwert"
     r"|max(imum)?|min(imum)?|peak|count)\b",
@@ -41,16 +43,23 @@ def lay_out(table: Table) -> Sheet:
     if len(table.rows[0]) > MAX_COLUMNS:
         cause = f"The table has {len(table.rows[0]):,} columns, and the limit is {MAX_COLUMNS:,}."
         raise InputError(Problem(cause, "Put the values down a column, not along a row.", table.file))
+    table, units_in_cells = _without_units_in_cells(table)
     kinds = _column_kinds(table.rows)
+    if "time" in kinds and "date" not in kinds:
+        kinds = _with_sparse_dates(table.rows, kinds)
     first = _first_data_row(table, kinds)
     header = _header_row(table.rows[:first], kinds)
     kept, notes = _data_rows(table, first, kinds)
     cells = list(zip(*(table.rows[row] for row in kept), strict=True))
     columns = _named_columns(table.rows[:first], header, cells)
+    for n, unit in units_in_cells.items():
+        columns[n] = replace(columns[n], above=(unit, *columns[n].above))
     kinds = [
         _kind_of_sparse(c.cells) if kind == "blank" else kind for c, kind in zip(columns, kinds, strict=True)
     ]
     lines = np.array(table.lines, dtype=np.int64)[kept]
+    if table.separator == ",":
+        _refuse_split_numbers(columns, kinds, table.file, lines)
     time = find_time_columns(columns, kinds, table.file, lines)
     others = [(c, kind) for c, kind in zip(columns, kinds, strict=True) if c.position not in time.positions]
     sheet = Sheet(
@@ -73,6 +82,35 @@ def lay_out(table: Table) -> Sheet:
     return sheet
 
 
+def _without_units_in_cells(table: Table) -> tuple[Table, dict[int, str]]:
+    """Move the unit of cells such as `0.82 kWh` out of the way. Other units stay, to be refused."""
+    middle = table.rows[len(table.rows) * 2 // 3]
+    found = {n: _WITH_UNIT.fullmatch(cell) for n, cell in enumerate(middle)}
+    units = {
+        n: match[2] for n, match in found.items() if match and is_number(match[1]) and units_in(match[2])
+    }
+
+    def bare(cell: str, unit: str | None) -> str:
+        match = _WITH_UNIT.fullmatch(cell) if unit else None
+        return match[1] if match and match[2] == unit else cell
+
+    if units:
+        table = replace(
+            table, rows=[[bare(cell, units.get(n)) for n, cell in enumerate(row)] for row in table.rows]
+        )
+    return table, units
+
+
+def _refuse_split_numbers(columns: list[Column], kinds: list[str], file: str, lines: Ints) -> None:
+    """A comma within a number, unless quoted, pushes its digits into a column beyond the header."""
+    named = max((column.position for column in columns if column.name), default=0)
+    if 0 < named < len(columns) and kinds[named] == "number" and any(columns[named].cells):
+        row = next(n for n, cell in enumerate(columns[named].cells) if cell)
+        cause = "The row has more numbers than the header has names, as when a comma splits a number."
+        mend = "Save the file with semicolons or decimal points, or name every column."
+        raise InputError(Problem(cause, mend, file, int(lines[row])))
+
+
 def _no_values(table: Table) -> InputError:
     place = f"Sheet '{table.sheet}'" if table.sheet else "The file"
     mend = "Give a table with a time stamp and a value in each row."
@@ -81,10 +119,10 @@ def _no_values(table: Table) -> InputError:
 
 def _column_kinds(rows: list[list[str]]) -> list[str]:
     """Each column's commonest kind, judged away from the top, where titles stand."""
-    # Titles seldom end in a digit, and in a short file they may outnumber the data.
     body = rows[len(rows) // 3 :] if len(rows) > 60 else rows
     sample = body[:: len(body) // 30 + 1]
     if len(rows) <= 60:
+        # In a short file the titles may outnumber the data.
         judged = [[kind_of(cell) for cell in row] for row in rows]
         dated = [row for row in judged if "date" in row and "number" in row]
         by_row = dated if len(dated) > 2 else [row for row in judged if "number" in row]
@@ -92,6 +130,15 @@ def _column_kinds(rows: list[list[str]]) -> list[str]:
         by_row = [[kind_of(cell) for cell in row] for row in sample]
     counts = [Counter(kind for kind in column if kind != "blank") for column in zip(*by_row, strict=True)]
     return [count.most_common(1)[0][0] if count else "blank" for count in counts] or ["blank"] * len(rows[0])
+
+
+def _with_sparse_dates(rows: list[list[str]], kinds: list[str]) -> list[str]:
+    """A date that stands only beside the first time of its day may have escaped the sample."""
+    timed = [row for row in rows[:400] if kind_of(row[kinds.index("time")]) == "time"]
+    return [
+        "date" if kind == "blank" and timed and kind_of(timed[0][n]) == "date" else kind
+        for n, kind in enumerate(kinds)
+    ]
 
 
 def _kind_of_sparse(cells: Sequence[str]) -> str:
@@ -132,7 +179,10 @@ def _first_data_row(table: Table, kinds: list[str]) -> int:
             few_above = sum(m < n for m in data) <= 3 and not _header_above(table.rows[: data[0]], kinds)
             if few_above and n < data[-1]:
                 return next(m for m in data if m > n)
-    return data[0]
+    first = data[0]
+    while not timed and first and table.rows[first - 1][key].lower() in ("nan", "n/a", "na", "null", "#n/a"):
+        first -= 1
+    return first
 
 
 def _header_above(rows: list[list[str]], kinds: list[str]) -> bool:
@@ -143,7 +193,7 @@ def _header_row(rows: list[list[str]], kinds: list[str]) -> int | None:
     """The nearest row above the data that names its columns, rather than their units."""
     numeric = [n for n, kind in enumerate(kinds) if kind == "number"]
     near = range(len(rows) - 1, max(len(rows) - 5, -1), -1)
-    naming = [n for n in near if sum(bool(rows[n][c]) for c in numeric) >= max(len(numeric) / 2, 1)]
+    naming = [n for n in near if sum(rows[n][c] not in BLANKS for c in numeric) >= max(len(numeric) / 2, 1)]
     for n in naming:
         cells = [rows[n][c] for c in numeric if rows[n][c]]
         is_units = sum(map(is_unit_label, cells)) >= len(cells) / 2
@@ -192,6 +242,11 @@ def _data_rows(table: Table, first: int, kinds: list[str]) -> tuple[list[int], l
         numbers = [
             cell for cell, kind in zip(row, kinds, strict=True) if kind == "number" and is_number(cell)
         ]
+        # The date may stand only beside the first time of its day.
+        continues_day = kinds[key] == "date" and "time" in kinds and not keys[n]
+        if continues_day and kind_of(row[kinds.index("time")]) == "time":
+            row[key] = rows[n - 1][key]
+            continue
         is_footer = n > last and not (numbers and re.search(r"\d", keys[n]))
         if (
             _is_summary(row, kinds)
@@ -203,12 +258,10 @@ def _data_rows(table: Table, first: int, kinds: list[str]) -> tuple[list[int], l
             continue  # a blank or a faulty value, judged when its column is read
         elif not numbers or is_footer:
             dropped.add(n)
-        elif keys[n] or "time" not in kinds or kinds[key] != "date":
+        else:
             cause = f"The row has a value, but {quote(keys[n])} is no {kinds[key]}."
             mend = "Correct it, or remove the row."
             raise InputError(Problem(cause, mend, table.file, table.lines[first + n]))
-        else:
-            row[key] = rows[n - 1][key]  # the date stands only beside the first time of its day
         if n in dropped and numbers:
             totals.append(table.lines[first + n])
     if len(dropped) == len(rows):
@@ -224,5 +277,7 @@ def _is_summary(row: list[str], kinds: list[str]) -> bool:
     labelled = any(_SUMMARY.search(cell) for cell, kind in zip(row, kinds, strict=True) if kind != "text")
     key = row[_key_column(kinds) or 0]
     return (
-        labelled or (not key and any(map(_SUMMARY.search, row))) or any(c.lower() == "total" for c in row[:1])
+        labelled
+        or (not key and any(map(_SUMMARY.search, row)))
+        or any(c.lower() in ("total", "sum", "summe") for c in row[:1])
     )

@@ -1,7 +1,7 @@
 """NEM12, the Australian market's format for interval meter data."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,10 +28,14 @@ class _Channel:
     days: dict[int, _Day] = field(default_factory=dict)
 
 
-def is_nem12(table: Table) -> bool:
-    records = [row[0] for row in table.rows[:4]]
-    named = len(table.rows[0]) > 1 and table.rows[0][1].upper() in ("NEM12", "NEM13")
-    return (records[0] == "100" and named) or (records[:2] == ["200", "300"] and len(table.rows[0]) > 24)
+def nem12_records(table: Table) -> Table | None:
+    """The table from its first NEM12 record on, if it has any."""
+    for n, row in enumerate(table.rows[:20]):
+        is_header = row[0] == "100" and row[1:2] and row[1].upper() in ("NEM12", "NEM13")
+        opens_channel = [later[0] for later in table.rows[n : n + 2]] == ["200", "300"] and len(row) > 24
+        if is_header or opens_channel:
+            return replace(table, rows=table.rows[n:], lines=table.lines[n:])
+    return None
 
 
 def read_nem12(table: Table) -> Sheet:

@@ -15,6 +15,7 @@ from dercam_mn._readers.series.intervals import Intervals, dated_intervals, unda
 from dercam_mn._readers.series.sheet import Sheet
 from dercam_mn._readers.series.source import SeriesFiles
 from dercam_mn._readers.series.units import KW_PER_UNIT, KWH_PER_UNIT, names_another_quantity, units_in
+from dercam_mn._readers.tables import collector_paused
 
 # A load is converted to kW, and its energy is conserved. A shape is a load whose unit does not matter.
 # Anything else (a price, an output per kW, a temperature) is averaged as it stands.
@@ -41,6 +42,7 @@ class Readings:
         return int(lengths[counts.argmax()])
 
 
+@collector_paused()
 def read_readings(spec: FileSeries | DataSeries, quantity: Quantity, files: SeriesFiles) -> Readings:
     sheet, file_notes = files.sheet(spec)
     values = read_values(sheet, spec, is_power=quantity != "value")
@@ -135,7 +137,10 @@ def _is_cumulative(
 
 def _differences(intervals: Intervals, spec: FileSeries | DataSeries, file: str) -> Intervals:
     """The energy between readings of a running total, each taken at its stamp."""
-    known = ~np.isnan(intervals.numbers)
+    known = np.flatnonzero(~np.isnan(intervals.numbers))
+    # Within the hour that a clock repeats, only the total itself tells the order.
+    in_repeat = np.isin(intervals.starts[known], intervals.starts[1:][np.diff(intervals.starts) == 0])
+    known[in_repeat] = known[in_repeat][np.argsort(intervals.numbers[known][in_repeat], kind="stable")]
     times = intervals.starts[known]
     used, minutes, lines = np.diff(intervals.numbers[known]), np.diff(times), intervals.lines[known][1:]
     if not len(used) or (used < 0).any():

@@ -6,9 +6,16 @@ from pathlib import Path
 from dercam_mn._case.series import DataSeries, FileSeries
 from dercam_mn._errors import InputError, Note, Problem, suggestion
 from dercam_mn._readers.series.layout import lay_out
-from dercam_mn._readers.series.nem12 import is_nem12, read_nem12
+from dercam_mn._readers.series.nem12 import nem12_records, read_nem12
 from dercam_mn._readers.series.sheet import Sheet
-from dercam_mn._readers.tables import MAX_CELLS, MAX_TABLE_BYTES, MAX_UNPACKED_BYTES, Table, parse_tables
+from dercam_mn._readers.tables import (
+    MAX_CELLS,
+    MAX_TABLE_BYTES,
+    MAX_UNPACKED_BYTES,
+    Table,
+    collector_paused,
+    parse_tables,
+)
 from dercam_mn._readers.text import read_bytes
 
 
@@ -24,18 +31,21 @@ class SeriesFiles:
             return _from_python(spec), []
         path = self._folder / spec.file
         if spec.file not in self._opened:
-            data = read_bytes(path, MAX_TABLE_BYTES)
-            tables, notes = (
-                ([_parquet(data, str(path))], []) if data[:4] == b"PAR1" else parse_tables(data, path)
-            )
-            self._opened[spec.file] = {table.sheet: _sheet_or_error(table) for table in tables}, notes
+            self._opened[spec.file] = _open(path)
         sheets, notes = self._opened[spec.file]
         return _choose_sheet(sheets, spec, str(path)), notes
 
 
+@collector_paused()
+def _open(path: Path) -> tuple[dict[str | None, Sheet | InputError], list[Note]]:
+    data = read_bytes(path, MAX_TABLE_BYTES)
+    tables, notes = ([_parquet(data, str(path))], []) if data[:4] == b"PAR1" else parse_tables(data, path)
+    return {table.sheet: _sheet_or_error(table) for table in tables}, notes
+
+
 def _sheet_or_error(table: Table) -> Sheet | InputError:
     try:
-        return read_nem12(table) if is_nem12(table) else lay_out(table)
+        return read_nem12(records) if (records := nem12_records(table)) else lay_out(table)
     except InputError as error:
         return error
 

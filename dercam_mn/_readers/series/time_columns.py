@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dercam_mn._case.series import DateOrder
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._readers.numbers import parse_numbers
 from dercam_mn._readers.series import dates
+from dercam_mn._readers.series.clock_changes import clock_slots
 from dercam_mn._readers.series.sheet import DAY_MINUTES, Column, StampReader, Stamps, quote, words
 from dercam_mn._readers.series.units import units_in
 
@@ -101,16 +102,11 @@ def _numbers(cells: Sequence[str]) -> Floats:
 
 
 def _counts_rows(column: Column) -> bool:
-    if not (column.position == 1 and not column.name) and not (
-        column.name and words(column.name) <= _COUNTER | {"of", "year"}
-    ):
+    is_named_so = words(column.name) <= _COUNTER | {"of", "year"} if column.name else column.position == 1
+    if not is_named_so:
         return False
     numbers = _numbers(column.cells)
-    return bool(
-        numbers[0] in (0, 1)
-        and (np.diff(numbers) == 1).all()
-        and (len(numbers) > 25 or not words(column.name) & _HOUR or column.position == 1)
-    )
+    return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
 
 
 def _step_of_times(column: Column) -> int | None:
@@ -202,18 +198,17 @@ def _add_times(days: Stamps, column: Column, file: str, lines: Ints) -> Stamps:
     closes_day = np.append(False, (seconds[1:] == 0) & (seconds[:-1] >= 82800) & (np.diff(midnight) == 0))
     if closes_day.sum() > (seconds == 0).sum() / 2:
         seconds = np.where(seconds == 0, 86400, seconds)
-    marks = "start" if dates.is_range(column.cells[0]) else "end" if (seconds == 86400).any() else None
-    return Stamps(midnight + seconds, offsets, marks, days.has_year)  # type: ignore[arg-type]
+    return Stamps(midnight + seconds, offsets, dates.end_marked(column.cells[0], seconds), days.has_year)
 
 
 def _add_numbered_times(days: Stamps, columns: list[Column], file: str, lines: Ints) -> Stamps:
     numbers = _numbers(columns[0].cells)
-    minutes = _numbers(columns[1].cells) if columns[1:] else np.zeros(len(numbers))
+    minutes: Any = _numbers(columns[1].cells) if columns[1:] else np.zeros(len(numbers))
     if (bad := ~((numbers >= 0) & (numbers <= 2400) & (minutes >= 0) & (minutes <= 60))).any():
         row = int(bad.argmax())
         cause = f"{quote(columns[0].cells[row])} under '{columns[0].name}' gives no time of day."
         raise InputError(Problem(cause, "Correct it, or remove the row.", file, int(lines[row])))
-    top, marks, step = numbers.max(), None, None
+    top, step = numbers.max(), None
     per_day = next((count for count in ROWS_A_DAY if count - 1 <= top <= count * 25 / 24), None)
     if top <= 1 and numbers.min() < 1 and (numbers % 1).any():
         minutes = numbers * DAY_MINUTES
@@ -222,31 +217,21 @@ def _add_numbered_times(days: Stamps, columns: list[Column], file: str, lines: I
     elif top >= 2300:
         minutes = numbers // 100 * 60 + numbers % 100
     elif per_day and numbers.min() in (0, 1) and not (numbers % 1).any():
-        step, marks = DAY_MINUTES // per_day, "start"
-        minutes = step * clock_slots(
-            numbers - numbers.min(), _highest_of_day(days, numbers) - numbers.min() + 1, per_day
-        )
+        step = DAY_MINUTES // per_day
+        counted = (numbers - numbers.min()).astype(np.int64)
+        minutes = step * clock_slots(counted, _highest_of_day(days, counted) + 1, days.seconds // 60, per_day)
     elif top <= 24 and words(columns[0].name) & (_HOUR | {"time"}):
         minutes = 60 * numbers
     else:
         cause = f"The numbers under '{columns[0].name}' do not count the intervals of a whole day."
         raise InputError(Problem(cause, "Give times of day, such as 13:45.", file, int(lines[0])))
-    marks = marks or ("end" if (minutes == DAY_MINUTES).any() else None)
-    seconds = days.seconds // 86400 * 86400 + 60 * np.rint(minutes).astype(np.int64)
-    return Stamps(seconds, None, marks, days.has_year, step)  # type: ignore[arg-type]
+    seconds = 60 * np.rint(minutes).astype(np.int64)
+    marks = "start" if step else dates.end_marked("", seconds)
+    return Stamps(days.seconds // 86400 * 86400 + seconds, None, marks, days.has_year, step)
 
 
-def _highest_of_day(days: Stamps, numbers: Floats) -> Floats:
+def _highest_of_day(days: Stamps, numbers: Ints) -> Ints:
     _, day = np.unique(days.seconds, return_inverse=True)
-    highest = np.zeros(day.max() + 1)
+    highest = np.zeros(day.max() + 1, dtype=np.int64)
     np.maximum.at(highest, day, numbers)
     return highest[day]
-
-
-def clock_slots(counted: Floats, day_length: Floats, per_day: int) -> Floats:
-    """Intervals counted from midnight as intervals of the clock, on days with an hour more or less too."""
-    hour = per_day // 24
-    has_long_day = (day_length == per_day + hour).any()
-    repeated = (day_length == per_day + hour) & (counted >= 2 * hour)
-    skipped = (day_length == per_day - hour) & (counted >= hour) & (has_long_day or per_day > 24)
-    return counted - hour * repeated + hour * skipped

@@ -26,6 +26,7 @@ _INTERVAL = r"(\d+ ?)?(min(ute)?s?|interval|step|period|hh|half.?hour)\b"
 def units_in(text: str) -> set[str]:
     """The units of power or energy that a header names. A ratio, such as EUR/kWh, names none."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=k?W|MW|KW)|(?<=Wh)(?=[A-Z])|_", " ", text).lower()
+    spaced = re.sub(r"\b(k|m|kilo|mega)[ .-](?=w)", r"\1", spaced)
     spaced = re.sub(r"(?<=watt)[ -]?hours?|(?<=w)(?:[ .·*-]h|hrs?)\b", "h", spaced)
     spaced = re.sub(r"\b(kilo|mega)?watth\b", lambda m: (m[1] or "")[:1] + "wh", spaced)
     spaced = re.sub(r"(?<=w)h ?(/|per) ?h(r|our)?\b", "", spaced)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._errors import InputError, Note, Problem, suggestion
+from dercam_mn._readers.numbers import parse_numbers
 from dercam_mn._readers.tables import Table, split_text
 from dercam_mn._readers.text import read_text
 from dercam_mn._readers.weather.weather import Weather
@@ -95,6 +96,9 @@ def read_weather(name: str, folder: Path) -> Weather:
         detail = str(error).partition("\n")[0][:120]
         cause = f"This {kind} file is damaged or incomplete{f' ({detail})' if detail else ''}."
         raise InputError(Problem(cause, "Download it again, and do not edit it.", str(path))) from None
+    if not weather.columns:
+        cause = "The file has no irradiance, air temperature or wind speed under their usual headers."
+        raise InputError(Problem(cause, "Download it again, and do not edit it.", str(path)))
     offsets = (weather.clock_hours, weather.standard_hours or 0)
     on_earth = (
         abs(weather.latitude) <= 90 and abs(weather.longitude) <= 180 and abs(weather.altitude_m) < 9000
@@ -137,7 +141,9 @@ def _columns(frame: pd.DataFrame) -> dict[str, Floats]:
     columns = {}
     for name, (low, high) in _RANGES.items():
         if name in frame:
-            values = pd.to_numeric(frame[name], errors="coerce").to_numpy(np.float64)
+            is_numeric = pd.api.types.is_numeric_dtype(frame[name])
+            cells = [] if is_numeric else list(map(str, frame[name]))
+            values = frame[name].to_numpy(np.float64) if is_numeric else parse_numbers(cells, "point")
             values = np.where((values >= low) & (values <= high), values, np.nan)
             if not np.isnan(values).all():
                 columns[name] = values if name == "temp_air" else np.maximum(values, 0)
@@ -165,11 +171,14 @@ def _epw(table: Table) -> Weather:
 
 
 def _tmy3(table: Table) -> Weather:
-    from pvlib.iotools import read_tmy3
+    from pvlib.iotools.tmy import VARIABLE_MAP, read_tmy3
 
-    head = next(n for n, row in enumerate(table.rows) if row[0].startswith("Date ("))
-    rows = [row[:48] for row in table.rows[head:]]
-    frame, about = read_tmy3(_buffer([_commas_out(table.rows[head - 1][:7]), *rows]))
+    head = next(n for n, row in enumerate(table.rows) if row[0].lower().startswith("date ("))
+    station = next(row for row in table.rows[:head] if row[0].isdigit())
+    usual = {name.lower(): name for name in (*VARIABLE_MAP, "Date (MM/DD/YYYY)", "Time (HH:MM)")}
+    names = [usual.get(name.lower(), name) for name in table.rows[head][:48]]
+    rows = [row[:48] for row in table.rows[head + 1 :] if row[0][:1].isdigit()]
+    frame, about = read_tmy3(_buffer([_commas_out(station[:7]), names, *rows]))
     # pvlib's own index moves the last hour of 28 February by a day in leap years.
     days = _minutes(pd.to_datetime(frame["Date (MM/DD/YYYY)"], format="%m/%d/%Y"))
     starts = days + np.array([60 * int(time.split(":")[0]) - 60 for time in frame["Time (HH:MM)"]])
@@ -237,9 +246,8 @@ def _pvgis(table: Table) -> Weather:
     plane = None
     if "ghi" not in columns:
         if "poa_direct" in columns:
-            columns["poa_global"] = sum(
-                columns[f"poa_{p}"] for p in ("direct", "sky_diffuse", "ground_diffuse")
-            )
+            diffuse = columns["poa_sky_diffuse"] + columns["poa_ground_diffuse"]
+            columns["poa_global"] = columns["poa_direct"] + diffuse
         if tilt is None or azimuth is None:
             cause = "The file gives irradiance on a plane that tracks the sun."
             raise InputError(Problem(cause, "Download it for a fixed plane of slope 0.", table.file))
@@ -268,7 +276,7 @@ def _in_step_with_the_sun(weather: Weather) -> Weather:
             Problem(cause, "Correct the longitude or the time zone in the header.", weather.file)
         )
     text = (
-        f"{weather.name}: Daylight comes {abs(lag):.0f} minutes {'after' if lag > 0 else 'before'} the sun, so the "
-        f"stamps were taken as UTC{weather.clock_hours + hours:+g}, not UTC{weather.clock_hours:+g}."
+        f"{weather.name}: Daylight comes {abs(lag):.0f} minutes {'after' if lag > 0 else 'before'} the sun, "
+        f"so the stamps were taken as UTC{weather.clock_hours + hours:+g}, not UTC{weather.clock_hours:+g}."
     )
     return replace(weather, clock_hours=weather.clock_hours + hours, notes=(*weather.notes, Note(text, True)))

@@ -66,7 +66,9 @@ def standard_time(weather: Weather, time_zone: str | None) -> tuple[float, list[
     if weather.standard_hours is not None:
         return weather.standard_hours, []
     hours = round(weather.longitude / 15)
-    text = f"The file is in UTC. From its longitude the site's clock was taken as UTC{hours:+d}; else set time_zone."
+    text = (
+        f"The file is in UTC, and its longitude suggests UTC{hours:+d} for the site. If not, set time_zone."
+    )
     return hours, [Note(text, warning=True)]
 
 

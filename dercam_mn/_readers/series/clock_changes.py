@@ -1,0 +1,34 @@
+"""Recognise the nights on which clocks change, in data that name no time zone."""
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Bools, Ints
+from dercam_mn._readers.series.sheet import DAY_MINUTES
+
+# Month and day of the first and last Sunday possible, in the Americas, Europe, Australia and New Zealand.
+_FORWARD_WEEKS = ((308, 314), (325, 407), (902, 908), (924, 1007))
+_BACK_WEEKS = ((401, 407), (1025, 1107))
+
+
+def is_night_of_clock_change(minutes: Ints, forward: bool) -> Bools:
+    """Whether these times fall in the small hours of a Sunday on which some country moves its clocks so."""
+    times = pd.DatetimeIndex(minutes.astype("datetime64[m]"))
+    date = times.month * 100 + times.day
+    weeks = _FORWARD_WEEKS if forward else _BACK_WEEKS
+    in_week = np.any([(date >= first) & (date <= last) for first, last in weeks], axis=0)
+    return np.asarray(in_week & (times.dayofweek == 6) & (minutes % DAY_MINUTES <= 180))
+
+
+def clock_slots(counted: Ints, day_length: Ints, midnights: Ints, per_day: int) -> Ints:
+    """Intervals counted from midnight as intervals of the clock, on days with an hour more or less too.
+
+    The hour that changes is taken to be the second. Blanks that pad a short day fall into it.
+    """
+    hour = per_day // 24
+    repeated = (day_length == per_day + hour) & (counted >= 2 * hour)
+    is_short = (day_length == per_day - hour) & is_night_of_clock_change(midnights, forward=True)
+    on_short_day = np.where(
+        counted >= day_length, counted - day_length + hour, counted + hour * (counted >= hour)
+    )
+    return np.where(is_short, on_short_day, counted - hour * repeated)
