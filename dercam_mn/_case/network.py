@@ -99,7 +99,7 @@ class Network(Section):
     """The feeder: either a `source`, or `voltage_kv`, `slack` and `lines`."""
 
     source: str | None = None
-    """A feeder file, or `pandapower:` and the name of a function in `pandapower.networks`."""
+    """A feeder file or folder, `simbench:CODE`, or `pandapower:` and a function of `pandapower.networks`."""
     voltage_kv: Positive | None = None
     """Line-to-line voltage of an inline network."""
     slack: Name | None = None

@@ -87,7 +87,9 @@ def add_lines(net: pandapowerNet, lines: pd.DataFrame) -> list[Note]:
         name=short["name"].to_numpy(),
         in_ka=short.max_i_ka.to_numpy(),
     )
-    return [Note(f"Lines of next to no impedance became switches: {listing(list(short['name']))}.")]
+    return [
+        Note(f"Lines of next to no impedance became switches, with no limit: {listing(list(short['name']))}.")
+    ]
 
 
 def solved(net: pandapowerNet, iterations: int = 30) -> pandapowerNet | None:

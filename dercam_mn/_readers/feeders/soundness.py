@@ -15,6 +15,7 @@ from dercam_mn._readers.feeders.nets import BUS_COLUMNS, INJECTIONS, named
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
+_LARGEST = 1e15
 _POWER = "p_mw q_mvar scaling"
 _WARD = "ps_mw qs_mvar pz_mw qz_mvar"
 _FINITE = {
@@ -75,12 +76,15 @@ def _loose_ends(net: pandapowerNet) -> Iterator[Problem]:
 
 
 def _bad_numbers(net: pandapowerNet) -> Iterator[Problem]:
-    for rules, floor, wanted in ((_FINITE, -np.inf, "a number"), (_POSITIVE, 0, "a number above 0")):
+    for rules, floor, wanted in (
+        (_FINITE, -np.inf, "a plausible number"),
+        (_POSITIVE, 0, "a plausible number above 0"),
+    ):
         for table, columns in rules.items():
             for column in columns.split() if len(net[table]) else ():
                 values = net[table][column].to_numpy(float)
                 used = net[table].in_service.to_numpy(bool) | (table == "bus")
-                if (bad := used & ~(np.isfinite(values) & (values > floor))).any():
+                if (bad := used & ~((abs(values) < _LARGEST) & (values > floor))).any():
                     yield Problem(f"The {column} of {named(net, table, bad)} is not {wanted}.", "Correct it.")
     for table, parts in _IMPEDANCE.items():
         if (zero := net[table].in_service & (net[table][parts] == 0).all(axis=1)).any():

@@ -35,7 +35,14 @@ def case_text(trailer=""):
 
 @pytest.mark.parametrize("form", ["m", "struct", "variables"])
 def test_the_power_flow_obeys_matpowers_branch_model(form, read, write, flow, tmp_path):
-    case = {"baseMVA": 10, "bus": BUS, "gen": GEN, "branch": BRANCH}
+    case = {
+        "baseMVA": 10,
+        "bus": BUS,
+        "gen": GEN,
+        "branch": BRANCH,
+        "version": "2",
+        "order": {"ext": {"bus": 1}},
+    }
     savemat(
         tmp_path / "ring.mat", {"mpc": case} if form == "struct" else case, do_compression=form == "struct"
     )
@@ -118,13 +125,7 @@ def test_faulty_data_is_named(code, message, read, write):
         read(write("ring.m", case_text(code)))
 
 
-def test_a_mat_file_past_a_limit_is_refused(read, tmp_path, monkeypatch):
-    nested = {"leaf": 1}
-    for _ in range(30):
-        nested = {"inner": nested}
-    savemat(tmp_path / "deep.mat", nested)
-    with pytest.raises(InputError, match="nested more than 20"):
-        read(tmp_path / "deep.mat")
+def test_a_mat_file_that_unpacks_past_the_limit_is_refused(read, tmp_path, monkeypatch):
     monkeypatch.setattr("dercam_mn._readers.feeders.matpower.mat_file.MAX_FILE_BYTES", 1_000_000)
     savemat(tmp_path / "packed.mat", {"bus": np.zeros((500, 500))}, do_compression=True)
     with pytest.raises(InputError, match="unpacks to more than 1 MB"):

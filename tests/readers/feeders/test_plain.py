@@ -36,10 +36,11 @@ def test_any_part_names_the_whole_feeder(source, write, tmp_path, read, flow):
     [
         "Feeder north\n\nFrom Bus;To Bus;R (Ω);X (Ω)\nsub;Mühle;1;0,75\nTotal;;1;0,75\n",
         "Sending end\tReceiving end\tLength\tR\tX\n\t\tkm\tohm/km\tohm/km\nsub\tMühle\t2.5\t0.4\t0.3\n",
+        "from,to,r_ohm,x_ohm\n-,-,[Ω],[Ω]\nsub,Mühle,1,0.75\n",
         "bus1,bus2,Length [ft],R [ohm/mile],X [ohm/kft]\nsub,Mühle,5280,1,0.14204545\n",
         "from,to,r_ohm,x_ohm,status\nsub,Mühle,1,0.75,closed\nsub,Mühle,1,1,open\n",
     ],
-    ids=["title and total", "row of units", "feet", "open tie"],
+    ids=["title and total", "row of units", "units twice", "feet", "open tie"],
 )
 def test_lines_as_people_write_them(lines, write):
     write("Buses.csv", BUSES, "cp1252")

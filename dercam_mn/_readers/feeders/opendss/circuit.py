@@ -182,7 +182,7 @@ def _circuit(script: Script, buses: dict[str, Bus]) -> Circuit:
         if not dss.CktElement.Enabled():
             disabled.append(label.lower())
         elif kind in _PROPERTIES:
-            elements.append(_element(script, kind, name))
+            elements.append(_sound(_element(script, kind, name), buses))
         elif kind == "regcontrol":
             regulated.add(dss.Properties.Value("transformer").lower())
         else:
@@ -198,6 +198,17 @@ def _circuit(script: Script, buses: dict[str, Bus]) -> Circuit:
         losses_kw,
         dss.LoadShape.Count() > 1,
     )
+
+
+def _sound(element: Element, buses: dict[str, Bus]) -> Element:
+    """OpenDSS takes infinite values and blank buses, and calls the result converged."""
+    if not buses.keys() >= set(element.buses):
+        raise refusal(f"A terminal of {element.label} is on no bus.", "Name its bus.")
+    by_winding = [element.numbers[key] for key in ("kvs", "kvas", "taps", "%rs") if key in element.numbers]
+    if any(len(values) != len(element.buses) for values in by_winding) or not np.isfinite(element.drawn_kva):
+        cause = f"OpenDSS's solution is not finite at {element.label}."
+        raise refusal(cause, "Look for an infinite value, or a voltage or impedance of 0.")
+    return element
 
 
 def _element(script: Script, kind: str, name: str) -> Element:

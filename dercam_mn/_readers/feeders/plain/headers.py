@@ -98,7 +98,7 @@ _SPELLINGS = (
 
 def columns_of(header: list[str], kind: str) -> dict[int, Column]:
     """The columns that the header names, by position, were it that of a table of this kind."""
-    found = {position: _column(_plain(cell), QUANTITIES[kind]) for position, cell in enumerate(header)}
+    found = {position: _column(plain_text(cell), QUANTITIES[kind]) for position, cell in enumerate(header)}
     return {position: column for position, column in found.items() if column}
 
 
@@ -109,7 +109,7 @@ def units_of(kind: str, quantity: str) -> str:
     )
 
 
-def _plain(cell: str) -> str:
+def plain_text(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell[:80]).replace("#", "no")
     for sign, word in _SPELLINGS:
         text = text.replace(sign, word)

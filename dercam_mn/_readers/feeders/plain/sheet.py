@@ -8,7 +8,7 @@ import numpy as np
 from dercam_mn._arrays import Floats
 from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._readers.feeders.draft import MAX_BUSES, listing
-from dercam_mn._readers.feeders.plain.headers import QUANTITIES, Column, columns_of, units_of
+from dercam_mn._readers.feeders.plain.headers import QUANTITIES, Column, columns_of, plain_text, units_of
 from dercam_mn._readers.numbers import DecimalMark, decimal_mark, is_number, parse_numbers
 from dercam_mn._readers.tables import Table
 
@@ -111,7 +111,11 @@ def recognise(table: Table) -> Sheet | None:
         below = table.rows[first] if first < len(table.rows) else []
         if any(below) and not any(map(is_number, below)):  # A row of units.
             joined = [_with_unit(title, unit) for title, unit in zip(header, below, strict=True)]
-            if joined != header:
+            repeated = all(
+                plain_text(title).endswith(plain_text(unit))
+                for title, unit in zip(header, below, strict=True)
+            )
+            if joined != header or repeated:
                 header, first = joined, first + 1
         if kind := _kind(header):
             return _sheet(table, kind, header, top, first)
