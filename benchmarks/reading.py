@@ -38,20 +38,21 @@ def write(layout: str, years: int, folder: Path) -> str:
     return name
 
 
-def measure(name: str, folder: Path) -> tuple[float, float]:
-    """The least CPU seconds of three readings, and the peak MB that Python and numpy allocate in one."""
-
-    def read() -> float:
-        start = time.process_time()
+def read(name: str, folder: Path, times: int = 1) -> float:
+    """The mean CPU seconds of reading the file onto a calendar."""
+    start = time.process_time()
+    for _ in range(times):
         read_year({(): (FileSeries(file=name), "load")}, folder, None)
-        return time.process_time() - start
+    return (time.process_time() - start) / times
 
-    seconds = min(read() for _ in range(3))
+
+def peak_mb(name: str, folder: Path) -> float:
+    """The most that Python and numpy hold at once."""
     tracemalloc.start()
-    read()
+    read(name, folder)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 1e6
+    return peak / 1e6
 
 
 def main() -> None:
@@ -59,10 +60,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for layout in ("ISO stamps", "Offsets", "Day first, decimal commas", "A row a day", "Parquet"):
-            (seconds, mb), (ten_seconds, ten_mb) = (
-                measure(write(layout, n, folder), folder) for n in (1, 10)
+            one, ten = write(layout, 1, folder), write(layout, 10, folder)
+            # Runs of like length, in turn, so that other work on the machine slows both alike.
+            seconds, ten_seconds = np.median(
+                [(read(one, folder, 5), read(ten, folder)) for _ in range(3)], axis=0
             )
-            growth = f"{ten_seconds / seconds:.1f} | {ten_mb / mb:.1f}"
+            mb = peak_mb(one, folder)
+            growth = f"{ten_seconds / seconds:.1f} | {peak_mb(ten, folder) / mb:.1f}"
             print(f"| {layout} | {seconds:.2f} s | {mb:.0f} MB | {growth} |")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dercam_mn._arrays import Floats
 from dercam_mn._case.series import Building, ProfileSeries
-from dercam_mn._errors import InputError, Note, Problem
+from dercam_mn._errors import InputError, Problem
 
 # The nearest BDEW profile for electricity and for heat.
 _BDEW_CODES: dict[Building, tuple[str, str]] = {
@@ -32,27 +32,24 @@ _GERMAN_AVERAGE_BUILDING_CLASS = 11
 _NO_HEATING_C = 25.0
 
 
-def profile_kw(spec: ProfileSeries, hours: pd.DatetimeIndex, air_c: Floats | None) -> tuple[Floats, Note]:
+def profile_kw(spec: ProfileSeries, hours: pd.DatetimeIndex, air_c: Floats | None) -> Floats:
     """The load in each of a year's hours. Space heat and cooling need the air temperature in those hours."""
     electric, thermal = _BDEW_CODES[spec.building]
     if spec.profile == "electricity":
-        shape, source = _electricity(electric, hours), f"BDEW profile {electric[:2].upper()}"
-    elif spec.profile == "hot_water" or air_c is None:
+        shape = _electricity(electric, hours)
+    elif spec.profile == "hot_water":
         shape = _heat(thermal, hours, np.full(len(hours), _NO_HEATING_C), hot_water=True)
-        source = f"hot water in BDEW profile {thermal}"
     elif spec.profile == "space_heat":
-        shape, source = _heat(thermal, hours, air_c, hot_water=False), f"BDEW profile {thermal}"
+        assert air_c is not None
+        shape = _heat(thermal, hours, air_c, hot_water=False)
     else:
+        assert air_c is not None
         shape = np.maximum(air_c - spec.cooling_above_c, 0) * _electricity(electric, hours)
-        source = f"degrees above {spec.cooling_above_c:g} °C times BDEW profile {electric[:2].upper()}"
         if not shape.any():
             cause = f"The air is never above {spec.cooling_above_c:g} °C, so no cooling is needed."
             raise InputError(Problem(cause, "Lower cooling_above_c, or remove the load."))
-    kw = spec.yearly_kwh * (
-        (1 - spec.constant_share) * shape / shape.sum() + spec.constant_share / len(hours)
-    )
-    name = spec.profile.replace("_", " ").capitalize()
-    return kw, Note(f"{name} for '{spec.building}' is a standard profile, not a measurement ({source}).")
+    varying = (1 - spec.constant_share) * shape / shape.sum()
+    return spec.yearly_kwh * (varying + spec.constant_share / len(hours))
 
 
 def _electricity(code: str, hours: pd.DatetimeIndex) -> Floats:

@@ -11,7 +11,7 @@ from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._readers.series import Readings
 from dercam_mn._readers.series.readings import Quantity
 from dercam_mn._timeline.clock import on_grid, settle_clock_changes, summer_time_rule
-from dercam_mn._timeline.gaps import choose_year, days_in_year_from, fill_gaps, spell_day
+from dercam_mn._timeline.gaps import choose_year, days_in_year_from, fill_gaps, spell_day, wrap_ends
 
 _WEEKS_OF_A_YEAR_DAYS = 364
 
@@ -38,12 +38,15 @@ def own_year(
         raise InputError(Problem(cause, mend, readings.file))
     grid = on_grid(readings)
     year = choose_year(grid, rules, wanted_day if readings.has_year else None, readings.file)
+    year, wrap_notes = wrap_ends(year, grid)
     values, notes = settle_clock_changes(year, conserve=quantity != "value")
     values, gap_notes = fill_gaps(year, values, rules, readings.file)
     days = values.reshape(-1, 24, year.per_hour).mean(axis=2)
     if (~np.isnan(grid.values)).sum() > (~np.isnan(year.values)).sum():
         notes.insert(0, Note(f"Of the data, the year {_spell_span(year.first_day, len(days))} was used."))
-    return OwnYear(year.first_day, days, readings.has_year, summer_time_rule(year), notes + gap_notes)
+    return OwnYear(
+        year.first_day, days, readings.has_year, summer_time_rule(year), wrap_notes + notes + gap_notes
+    )
 
 
 def _spell_span(first_day: int, count: int) -> str:

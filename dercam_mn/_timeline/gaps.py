@@ -1,5 +1,7 @@
 """Choose a year's worth of days from readings, and fill what is missing in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
@@ -80,11 +82,27 @@ def choose_year(grid: Grid, rules: MeasuredSeries, wanted_day: int | None, file:
     return year
 
 
+def wrap_ends(year: Grid, grid: Grid) -> tuple[Grid, list[Note]]:
+    """Where data begin within a day, the hours left over at one end of the year complete the other."""
+    count, values = len(year.values) // year.per_day, year.values.copy()
+    for ends, shift in ((slice(year.per_day), count), (slice(-year.per_day, None), -count)):
+        spare = grid.days(year.first_day + shift, count).values[ends]
+        values[ends] = np.where(np.isnan(values[ends]), spare, values[ends])
+    hours = (np.isnan(year.values).sum() - np.isnan(values).sum()) / year.per_hour
+    notes = (
+        [Note(f"Hours at one end of the year that were taken from the other: {hours:g}.")] if hours else []
+    )
+    return replace(year, values=values), notes
+
+
 def fill_gaps(year: Grid, values: Floats, rules: MeasuredSeries, file: str) -> tuple[Floats, list[Note]]:
     """Interpolate gaps of a few hours, and copy longer ones from the same time of the nearest weeks."""
     missing = np.isnan(values)
     if not missing.any():
         return values, []
+    if missing.all():
+        cause = "The readings are too far apart to make a year."
+        raise InputError(Problem(cause, "Check their dates, and give twelve months.", file))
     starts, ends = runs(missing)
     hours = (ends - starts) / year.per_hour
     at_edge = (starts == 0) | (ends == len(values))

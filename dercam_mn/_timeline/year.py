@@ -63,6 +63,9 @@ def read_year(requests: Requests, folder: Path, year: int | None) -> Year:
     return Year(computed.hours, values, tuple(dict.fromkeys(notes + computed.notes)))
 
 
+_STANDARD_PROFILES = Note(
+    "Some loads are standard profiles, not measurements. As means over many users, they understate peaks."
+)
 _NO_SUMMER_TIME = Note(
     "Unlike another series, it shows no summer time, and was left as it stands. If it keeps standard time "
     "all year, set stamps_time_zone and time_zone."
@@ -93,8 +96,8 @@ class _ComputedSeries:
                     weather=spec.weather, output="air_temperature_c", time_zone=spec.time_zone
                 )
                 air_c = self.weather(air)
-            self._shapes[of_one_kwh], note = profile_kw(of_one_kwh, self.hours, air_c)
-            self.notes.append(note)
+            self._shapes[of_one_kwh] = profile_kw(of_one_kwh, self.hours, air_c)
+            self.notes.append(_STANDARD_PROFILES)
         return self._shapes[of_one_kwh] * spec.yearly_kwh
 
     def weather(self, spec: WeatherSeries) -> Floats:

@@ -16,7 +16,7 @@ AIR_C = 10 - 35 * np.cos(2 * np.pi * (HOURS.dayofyear.to_numpy() - 15) / 365)
 
 def load(profile, building, air_c=AIR_C, **keys):
     spec = ProfileSeries(profile=profile, building=building, yearly_kwh=5000, weather="given", **keys)
-    return pd.Series(profile_kw(spec, HOURS, air_c)[0], HOURS)
+    return pd.Series(profile_kw(spec, HOURS, air_c), HOURS)
 
 
 @pytest.mark.parametrize("building", get_args(Building))

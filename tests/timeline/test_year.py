@@ -92,6 +92,11 @@ def test_utc_stamps_go_onto_the_site_clock(year_of):
     assert any(note.warning and "time_zone" in note.text for note in year_of(load).notes)
 
 
+def test_a_year_of_utc_keeps_its_energy_on_another_clock(year_of):
+    load = noise(stamps("2021-01-01", zone="UTC"))
+    assert year_of(load, time_zone="America/Los_Angeles").values[0,].sum() == pytest.approx(load.sum())
+
+
 def test_another_year_is_aligned_by_weekday(year_of):
     other = weekly(stamps("2018-07-01"))
     year = year_of(noise(stamps("2021-01-01")), other)

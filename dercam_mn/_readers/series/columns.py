@@ -19,6 +19,7 @@ _IMPORT = {"import", "imported", "consumption", "usage", "delivered", "bezug", "
 _ELECTRIC = {"electricity", "electric", "load", "demand", "power", "total"}
 _BOOKKEEPING = {"id", "number", "no", "nr", "mpan", "nmi", "account", "duration", "quality", "status", "flag"}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad", "eenheid"}
+_READING_WORDS = {"type", "channel", "register", "description", "measurement", "quantity"}
 _MISSING_CODES = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, -999.99, -9999.99)
 
 
@@ -117,7 +118,8 @@ def _has_total(channel: Column, columns: list[Column]) -> bool:
 
 
 def _is_bookkeeping(column: Column) -> bool:
-    return names_another_quantity(_heading(column)) or bool(words(column.name) & _BOOKKEEPING)
+    is_constant = len(column.cells) > 2 and len(set(column.cells)) == 1
+    return is_constant or names_another_quantity(_heading(column)) or bool(words(column.name) & _BOOKKEEPING)
 
 
 def main_column(sheet: Sheet) -> Column:
@@ -167,10 +169,12 @@ def stated_unit(sheet: Sheet, column: Column, rows: Ints) -> str | None:
             return None
     beside = sorted(sheet.labels, key=lambda label: label.position != column.position + 1)
     for label in beside:
-        if words(label.name) & _UNIT_WORDS or is_unit_label(label.cells[rows[0]]):
+        cell = label.cells[rows[0]]
+        describes_reading = words(label.name) & _READING_WORDS and units_in(cell)
+        if words(label.name) & _UNIT_WORDS or is_unit_label(cell) or describes_reading:
             entries = {label.cells[row] for row in rows.tolist()} - {""}
             if len({entry.lower() for entry in entries}) > 1:
-                cause = f"The rows have different units: {', '.join(sorted(entries)[:5])}."
+                cause = f"The rows are of different units or kinds: {', '.join(sorted(entries)[:5])}."
                 mend = f"Keep one kind of row, with where: {{{column_title(label)}: {min(entries)}}}."
                 raise InputError(Problem(cause, mend, sheet.file))
             return next(iter(units_in(entries.pop())), None) if entries else None

@@ -45,13 +45,13 @@ _NUMERIC = re.compile(
 _COMPACT = re.compile(r"((?:19|20|21)\d\d)([01]\d)([0-3]\d)")
 _COMPACT_STAMP = re.compile(r"(\d{8})[T:_ -]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d{4})?")
 _TIME_START = re.compile(
-    r"(?<![\d:])\d{1,2}(?::\d\d?|h\d\d| ?[ap]\.?m\b)|(?<= )\d{1,2}\.\d\d(\.\d\d)?$", re.I
+    r"(?<![\d:])\d{1,2}(?::\d\d?|h\d\d| ?[ap]\.?m\b)|(?<= )\d{1,2}\.\d\d(\.\d\d)?$|(?<=-\d\d[ T])\d\d$", re.I
 )
 _TIME = re.compile(
     r"(\d{1,2})(?:[:.h](\d\d?)(?:[:.](\d\d?(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
     r"(?: ?(?:(z|utc|gmt)?(?: ?([-+])(\d\d?)(?::?(\d\d))?)?|[a-z]{1,4})(?: ?[(\[][\w/ ]+[)\]])?)"
 )
-_RANGE = re.compile(r"(.*\d:\d\d.*?)(?: (?:to|bis|-|–) | ?– ?)(.*\d:\d\d.*)", re.I)
+_RANGE = re.compile(r"(.*\d:\d\d.*?)(?:\s(?:to|bis|-|–)\s| ?– ?)(.*\d:\d\d.*)", re.I)
 _BARE_RANGE = re.compile(r"(.*?(\d\d?):(\d\d))-(\d\d?):(\d\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", re.ASCII)
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)

@@ -12,7 +12,7 @@ from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._readers.series.clock_changes import is_night_of_clock_change
 from dercam_mn._readers.series.columns import Values, column_title
 from dercam_mn._readers.series.dates import COMMON_YEAR, LEAP_YEAR
-from dercam_mn._readers.series.sheet import DAY_MINUTES, Sheet, Stamps, spell_time
+from dercam_mn._readers.series.sheet import DAY_MINUTES, Sheet, Stamps, quote, spell_time
 from dercam_mn._readers.series.time_columns import ROWS_A_DAY
 
 MAX_SPAN_YEARS = 50
@@ -29,6 +29,12 @@ class Intervals:
 
 def undated_intervals(sheet: Sheet, values: Values, spec: MeasuredSeries) -> Intervals:
     numbers, lines = values.numbers, sheet.lines[values.rows]
+    for label in () if spec.start_date else sheet.labels:
+        cell = label.cells[len(label.cells) // 2]
+        if sum(map(str.isdigit, cell)) >= 5 and len(set(label.cells)) > len(label.cells) / 300 + 1:
+            cause = f"{quote(cell)} looks like a time stamp, but its spelling is not understood."
+            mend = "Write the stamps as 2024-01-31 13:45, or set start_date to take the rows in order."
+            raise InputError(Problem(cause, mend, sheet.file, int(sheet.lines[len(label.cells) // 2])))
     # In a bare column a blank value is an empty line.
     if not _year_step(len(numbers)) and _year_step(span := int(lines[-1] - lines[0]) + 1):
         numbers = np.full(span, np.nan)

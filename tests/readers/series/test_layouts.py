@@ -80,6 +80,9 @@ LAYOUTS = {
     "date once a day": rows(
         "Date,Time,kW", lambda s, e, kw: f"{s.date() if s == s.floor('D') else ''},{s:%H:%M},{kw}"
     ),
+    "unit in the type of reading": rows(
+        "MPRN,Value,Read Type,Time", lambda s, e, kw: f"7,{kw},Import (kW),{s}"
+    ),
     "unit row": rows("time,load\n,[kWh]", lambda s, e, kw: f"{s},{kw / 2}"),
     "unit in a title": rows("Meter,17\nUOM,kWh\n\ntime,Consumption", lambda s, e, kw: f"{s},{kw / 2}"),
     "unit in the cells": rows("time,load", lambda s, e, kw: f"{s},{kw / 2} kWh"),
@@ -231,6 +234,7 @@ def half_converted(s, e, kw):
         (CLEAN.replace(str(STARTS[8]), "2123-01-05 04:00:00"), "limit is 50 years"),
         (CLEAN.replace(".", ","), "line 2.*comma splits a number"),
         (rows("time,kw", half_converted), "swapped day and month"),
+        (rows("time,kw", lambda s, e, kw: f"{s:%Yw%W day %w at %H%M},{kw}"), "spelling is not understood"),
         ("kw\n" + joined(KW, "\n"), "672 values are not a year"),
     ],
     ids=lambda value: value[:40] if "\n" not in value else "",
