@@ -1,5 +1,7 @@
 """Names for the array types that the engine passes around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,3 +9,5 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+# A number, or an array that broadcasts against its partner.
+Numbers = float | NDArray[Any]

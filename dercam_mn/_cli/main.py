@@ -7,15 +7,21 @@ import typer
 import dercam_mn
 from dercam_mn._cli.check import check
 from dercam_mn._cli.common import guarded
+from dercam_mn._cli.compare import compare
+from dercam_mn._cli.design import design
 from dercam_mn._cli.examples import examples
 from dercam_mn._cli.init import init
 from dercam_mn._cli.terminal import prepare_streams, say
+from dercam_mn._cli.validate import validate
 
 # In the order of the help page.
 COMMANDS = (
     examples,
     init,
     check,
+    design,
+    compare,
+    validate,
 )
 
 app = typer.Typer(

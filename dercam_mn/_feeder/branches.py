@@ -40,7 +40,9 @@ def element_names(net: Any) -> dict[tuple[str, int], str]:
     for table in ("line", "trafo", "trafo3w"):
         given = net[table].name
         usable = given.notna().all() and given.astype(str).str.strip().ne("").all() and given.is_unique
-        names |= {(table, index): str(name) if usable else f"{table} {index}" for index, name in given.items()}
+        names |= {
+            (table, index): str(name) if usable else f"{table} {index}" for index, name in given.items()
+        }
     uses = Counter(names.values())
     return {key: name if uses[name] == 1 else f"{key[0]} {key[1]}" for key, name in names.items()}
 
@@ -96,7 +98,9 @@ def _elements_and_ratings(net: Any, count: int) -> tuple[list[tuple[str, int] | 
             rating_ka[:, span] = rated_ka(mva, table.vn_hv_kv), rated_ka(mva, table.vn_lv_kv)
         else:
             # The windings run from the high side to the star point, and from there to the other two.
-            high, middle, low = (rated_ka(table[f"sn_{s}_mva"], table[f"vn_{s}_kv"]) for s in ("hv", "mv", "lv"))
+            high, middle, low = (
+                rated_ka(table[f"sn_{s}_mva"], table[f"vn_{s}_kv"]) for s in ("hv", "mv", "lv")
+            )
             star = np.full(len(table), np.inf)
             rating_ka[:, span] = np.concatenate([high, star, star]), np.concatenate([star, middle, low])
     return keys, rating_ka

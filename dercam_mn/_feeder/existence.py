@@ -20,7 +20,9 @@ class ExistenceCondition:
 def before_solve(grid: Grid) -> ExistenceCondition:
     """Equation (9) of Mashayekh et al. (2017): no bus injects more than its branches are rated for."""
     branches = grid.branches
-    most_pu = np.bincount(branches.buses.ravel(), np.tile(branches.series_rating, 2), grid.admittance.shape[0])
+    most_pu = np.bincount(
+        branches.buses.ravel(), np.tile(branches.series_rating, 2), grid.admittance.shape[0]
+    )
     return _condition(grid, float(np.linalg.norm(most_pu[grid.free])))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from dercam_mn._arrays import Complexes, Floats, Ints
@@ -33,6 +34,7 @@ class Grid:
     slack_voltage: Complexes
     regulated: Ints  # buses whose voltage a generator holds
     regulated_voltage_pu: Floats
+    converted: Any  # the net after pandapower's conversion
     own_power: Complexes  # by bus: what the net's own elements inject, as the net stands
     branches: Branches
 
@@ -53,6 +55,15 @@ class Grid:
         bus = self.net.ext_grid.bus[self.net.ext_grid.in_service].to_numpy()
         at_slack = np.isin(self.bus, self.slack)
         return int(np.argmax(at_slack.astype(int) + (at_slack & np.isin(self.net_bus, bus[:1]))))
+
+    @cached_property
+    def walk_order(self) -> Ints:
+        """Each node's place in a depth-first walk from the slacks, in which a lateral is one unbroken run."""
+        place = np.zeros(self.admittance.shape[0], dtype=np.int64)
+        for turn, slack in enumerate(self.slack):
+            walk = depth_first_order(abs(self.admittance), slack, directed=False, return_predecessors=False)
+            place[walk] = turn * len(place) + np.arange(len(walk))
+        return place[self.bus]
 
     @cached_property
     def _factors(self) -> Any:
@@ -114,6 +125,7 @@ def grid_of(net: Any, node_names: Mapping[int, str]) -> Grid:
         regulated=internal["pv"].astype(np.int64),
         regulated_voltage_pu=np.abs(internal["V"][internal["pv"]]),
         own_power=np.array(internal["Sbus"], dtype=complex),
+        converted=converted,
         branches=branches_of(converted),
     )
 
@@ -127,5 +139,7 @@ def _converted(net: Any) -> Any:
         warnings.simplefilter("ignore")
         # Only the conversion is wanted. With this tolerance the start counts as solved, so even a net that
         # collapses under its own loads converts.
-        pandapower.runpp(converted, calculate_voltage_angles=True, init="flat", tolerance_mva=np.inf, numba=False)
+        pandapower.runpp(
+            converted, calculate_voltage_angles=True, init="flat", tolerance_mva=np.inf, numba=False
+        )
     return converted

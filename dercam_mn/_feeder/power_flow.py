@@ -51,7 +51,9 @@ def gradients(grid: Grid, voltage: Complexes, power: Complexes, weights: Complex
     # Regulating generators answer any change with the reactive power that keeps their voltages.
     steps, place = np.unique(step, return_inverse=True)
     each_step, each_bus = np.repeat(steps, held.size), np.tile(held, steps.size)
-    of_held = _adjoint(grid, voltage[:, each_step], power[:, each_step], magnitude_weights(voltage, each_bus, each_step))
+    of_held = _adjoint(
+        grid, voltage[:, each_step], power[:, each_step], magnitude_weights(voltage, each_bus, each_step)
+    )
     of_held = of_held.reshape(-1, steps.size, held.size)
     response = np.linalg.pinv(of_held[held].imag.transpose(1, 0, 2))
     multipliers = np.einsum("fgq,qf->fg", response[place], slopes[held].imag)

@@ -6,8 +6,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from dercam_mn._arrays import Complexes, Floats, Ints
-from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU, Evaluation, Flow, Limit, NetworkModel
-from dercam_mn._feeder.power_flow import gradients, magnitude_weights, slack_weights, solve_voltages, unit_conjugate
+from dercam_mn._feeder.network_model import (
+    LOADING_UNIT,
+    VOLTAGE_UNIT_PU,
+    Evaluation,
+    Flow,
+    Limit,
+    NetworkModel,
+)
+from dercam_mn._feeder.power_flow import (
+    gradients,
+    magnitude_weights,
+    slack_weights,
+    solve_voltages,
+    unit_conjugate,
+)
 
 # Where the power flow has no solution, all injections shrink by this factor until it has one.
 _RETREAT = 0.8
@@ -33,7 +46,9 @@ class RefinedModel(NetworkModel):
     @cached_property
     def limits(self) -> list[Limit]:
         branches = self.grid.branches
-        loadings = [Limit("loading", branches.element_names[each]) for each in branches.end_element[self.rated_ends]]
+        loadings = [
+            Limit("loading", branches.element_names[each]) for each in branches.end_element[self.rated_ends]
+        ]
         return self.voltage_limits("min_voltage") + self.voltage_limits("max_voltage") + loadings
 
     def evaluate(self, steps: Ints, injections: Floats) -> "_ExactPoint":

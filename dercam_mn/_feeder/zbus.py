@@ -8,7 +8,14 @@ import scipy.sparse as sp
 from dercam_mn._arrays import Complexes, Floats, Ints
 from dercam_mn._case.network import ZbusSettings
 from dercam_mn._feeder.grid import Grid
-from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU, Evaluation, Flow, Limit, NetworkModel
+from dercam_mn._feeder.network_model import (
+    LOADING_UNIT,
+    VOLTAGE_UNIT_PU,
+    Evaluation,
+    Flow,
+    Limit,
+    NetworkModel,
+)
 from dercam_mn._feeder.power_flow import solve_voltages
 
 _DEFAULT_ANGLE_DEG = 6.0
@@ -91,7 +98,10 @@ class ZbusModel(NetworkModel):
         """The piecewise square (15)-(18) of one part of the currents, by branch × step, and its slope."""
         size, points = np.abs(current), self.breakpoints
         segment = (size[:, :, None] > points[:, None, 1:-1]).sum(axis=2)
-        low, high = np.take_along_axis(points, segment, axis=1), np.take_along_axis(points, segment + 1, axis=1)
+        low, high = (
+            np.take_along_axis(points, segment, axis=1),
+            np.take_along_axis(points, segment + 1, axis=1),
+        )
         return (low + high) * size - low * high, (low + high) * np.sign(current)
 
     def evaluate(self, steps: Ints, injections: Floats) -> "_LinearPoint":
@@ -116,13 +126,23 @@ class _LinearPoint(Evaluation):
         self.collapsed = np.zeros(len(steps), dtype=bool)
         self.voltage = model.voltage(model.power(steps, injections))
         current = model.current_of_voltage @ self.voltage
-        (real, real_slope), (imaginary, imaginary_slope) = model.chords(current.real), model.chords(current.imag)
+        (real, real_slope), (imaginary, imaginary_slope) = (
+            model.chords(current.real),
+            model.chords(current.imag),
+        )
         self.square, self._square_weights = real + imaginary, real_slope - 1j * imaginary_slope
 
-        losses_kw = branches.series_impedance.real @ self.square * model.grid.base_kva + model.shunt_losses_kva.real
+        losses_kw = (
+            branches.series_impedance.real @ self.square * model.grid.base_kva + model.shunt_losses_kva.real
+        )
         limited = self.voltage[model.limited_buses]
-        edges = [((normal.conj() * limited).real - reach) / VOLTAGE_UNIT_PU for normal, reach in zip(*model.edges, strict=True)]
-        overload = (self.square[model.rated] / branches.series_rating[model.rated, None] ** 2 - 1) / (2 * LOADING_UNIT)
+        edges = [
+            ((normal.conj() * limited).real - reach) / VOLTAGE_UNIT_PU
+            for normal, reach in zip(*model.edges, strict=True)
+        ]
+        overload = (self.square[model.rated] / branches.series_rating[model.rated, None] ** 2 - 1) / (
+            2 * LOADING_UNIT
+        )
         self.values = np.vstack([losses_kw, *edges, overload])
         worst = [model.worst_of_each_stretch(excess) for excess in edges]
         self.worth_adding = np.vstack([np.zeros(len(steps), dtype=bool), *worst, model.worst_few(overload)])

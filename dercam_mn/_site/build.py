@@ -57,12 +57,20 @@ def _check_values(case: Case, inputs: Inputs, problems: Problems) -> None:
             continue
         is_thermal_load = key[0] == "loads" and case.loads[int(key[1])].carrier != "electricity"
         if quantity == "shape" and values.max() <= 0:
-            problems.add(key, "The shape is never above zero, so it has no maximum to scale by.", "Check its column.")
+            problems.add(
+                key, "The shape is never above zero, so it has no maximum to scale by.", "Check its column."
+            )
         elif (is_thermal_load or key[-1] == "co2_kg_per_kwh") and values.min() < 0:
-            problems.add(key, f"It falls to {values.min():g}, and cannot be negative.", "Correct its sign or its scale.")
+            problems.add(
+                key,
+                f"It falls to {values.min():g}, and cannot be negative.",
+                "Correct its sign or its scale.",
+            )
         elif key[-1] == "output_per_kw" and not -0.05 <= values.min() <= values.max() <= 2:
             cause = f"It runs from {values.min():g} to {values.max():g}, but is kW for each kW of size."
-            problems.add(key, cause, "Give it as a fraction, or add a scale: 0.01 for per cent, 0.001 for W per kW.")
+            problems.add(
+                key, cause, "Give it as a fraction, or add a scale: 0.01 for per cent, 0.001 for W per kW."
+            )
 
 
 def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None) -> Site:
@@ -92,18 +100,27 @@ def _reduce(
     hours = len(inputs.hours)
     # A series typed in by step has no dates, so it has no say in which day is the peak.
     hourly = {key: values if len(values) == hours else np.zeros(hours) for key, values in series.items()}
-    groups = typical_days(inputs.hours, demand_of(case, nodes, grid, hourly, hours).kw["electricity"].sum(axis=0))
-    reduced = {key: mean_days(values, groups) if len(values) == hours else values for key, values in series.items()}
+    groups = typical_days(
+        inputs.hours, demand_of(case, nodes, grid, hourly, hours).kw["electricity"].sum(axis=0)
+    )
+    reduced = {
+        key: mean_days(values, groups) if len(values) == hours else values for key, values in series.items()
+    }
     return timeline_of_days(inputs.hours, groups), reduced
 
 
 def _notes(site: Site) -> Iterator[Note]:
     hours = site.timeline.hours_a_year.sum()
     if not 8700 <= hours <= 8800:
-        yield Note(f"The periods add up to {hours:,.0f} hours, but capital and demand charges count a whole year.", True)
+        yield Note(
+            f"The periods add up to {hours:,.0f} hours, but capital and demand charges count a whole year.",
+            True,
+        )
     if site.grid and not site.case.tariff:
         slack = site.nodes[site.meter_node]
-        yield Note(f"The site is isolated: node '{slack}' holds the voltage and supplies reactive power only.")
+        yield Note(
+            f"The site is isolated: node '{slack}' holds the voltage and supplies reactive power only."
+        )
     supplied = {carrier for each in site.placements for carrier in carriers_of(each.spec)}
     for carrier, kw in site.demand.kw.items():
         if kw.max() > 0 and carrier not in supplied and not (carrier == "electricity" and site.case.tariff):

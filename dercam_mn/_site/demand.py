@@ -44,7 +44,9 @@ def _own_elements(
     """What the net's own elements take and give, by node × step."""
     net = grid.net
     load = _by_node(grid, net.load)
-    generation = _by_node(grid, net.sgen) + _by_node(grid, net.gen[~net.gen.slack]) - _by_node(grid, net.storage)
+    generation = (
+        _by_node(grid, net.sgen) + _by_node(grid, net.gen[~net.gen.slack]) - _by_node(grid, net.storage)
+    )
     # Whatever else pandapower counts as a constant injection (motors, wards) is a constant load.
     listed = generation - load + _by_node(grid, net.gen[net.gen.slack])
     rest_by_bus = (grid.bus_power(listed[:, None])[:, 0] - grid.own_power) * grid.base_kva
@@ -55,7 +57,9 @@ def _own_elements(
     shape = np.ones((len(grid.nodes), steps))
     entries = case.network.load_shapes if case.network else ()
     for index, entry in reversed(list(enumerate(entries))):
-        shape[np.isin(grid.nodes, grid.nodes if entry.nodes is None else entry.nodes)] = series[shape_key(index)]
+        shape[np.isin(grid.nodes, grid.nodes if entry.nodes is None else entry.nodes)] = series[
+            shape_key(index)
+        ]
     return load[:, None] * shape + rest[:, None], np.repeat(generation[:, None], steps, axis=1)
 
 

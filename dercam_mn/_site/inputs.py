@@ -42,7 +42,9 @@ def series_of(case: Case) -> Iterator[tuple[KeyPath, Series, Quantity]]:
     for index, entry in enumerate(case.network.load_shapes if case.network else ()):
         yield ("network", "load_shapes", index, "shape"), entry.shape, "shape"
     sections: list[tuple[KeyPath, object]] = [(("tariff",), case.tariff)]
-    sections += [(("tariff", "periods", i), each) for i, each in enumerate(case.tariff.periods if case.tariff else ())]
+    sections += [
+        (("tariff", "periods", i), each) for i, each in enumerate(case.tariff.periods if case.tariff else ())
+    ]
     sections += [(("fuels", name), fuel) for name, fuel in case.fuels.items()]
     sections += [(("technologies", name), spec) for name, spec in case.technologies.items()]
     for key, section in sections:
@@ -74,10 +76,10 @@ def read_inputs(case: Case, problems: Problems) -> Inputs:
             inputs.hours, length = year.hours, len(year.hours)
             inputs.series |= year.values
             inputs.notes += year.notes
-    for key, spec, _ in stated:
+    for key, typed, _ in stated:
         if key not in sourced:
             with problems.at(key):
-                inputs.series[key] = _typed_values(np.array(spec, dtype=float), length, case)
+                inputs.series[key] = _typed_values(np.array(typed, dtype=float), length, case)
     return inputs
 
 

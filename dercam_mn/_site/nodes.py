@@ -12,7 +12,9 @@ from dercam_mn._site.conversion import carriers_of
 _ONLY_NODE = "site"
 
 
-def nodes_of(case: Case, feeder: SourceFeeder | None, grid: Grid | None, problems: Problems) -> tuple[str, ...]:
+def nodes_of(
+    case: Case, feeder: SourceFeeder | None, grid: Grid | None, problems: Problems
+) -> tuple[str, ...]:
     """The supplied buses, or without a network the loads' nodes; then the nodes that only pipes reach."""
     electric = list(grid.nodes) if grid else list(dict.fromkeys(load.node for load in case.loads))
     mentions = list(_mentions(case))
@@ -57,7 +59,9 @@ def check_names(case: Case, problems: Problems) -> None:
     for name, spec in case.technologies.items():
         key: KeyPath = ("technologies", name)
         if name in RESERVED_NAMES:
-            problems.add(key, f"The results use the name '{name}' for rows of their own.", "Choose another name.")
+            problems.add(
+                key, f"The results use the name '{name}' for rows of their own.", "Choose another name."
+            )
         if (fuel := getattr(spec, "fuel", None)) is not None and fuel not in case.fuels:
             problems.add((*key, "fuel"), f"There is no fuel '{fuel}'.", suggestion(fuel, case.fuels, "fuels"))
         if repeated := _repeated(spec.nodes or ()):

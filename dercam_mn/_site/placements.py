@@ -27,7 +27,9 @@ def placements_of(site: Site) -> tuple[Placement, ...]:
             nodes = nodes[nodes < len(site.grid.nodes)]
         most = next(size for size in (spec.existing_size, spec.max_size, np.inf) if size is not None)
         sizes = np.full(len(nodes), spec.existing_size or 0.0), np.full(len(nodes), most)
-        placements.append(Placement(name, spec, nodes, *sizes, np.zeros(len(nodes), dtype=bool), spec.max_sites))
+        placements.append(
+            Placement(name, spec, nodes, *sizes, np.zeros(len(nodes), dtype=bool), spec.max_sites)
+        )
     return tuple(placements)
 
 
@@ -47,7 +49,9 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     if spec.existing_size is not None:
         return placement
     carrier = main_carrier(spec)
-    follows_load = not isinstance(spec, Storage) and carrier != "electricity" and not hasattr(spec, "output_per_kw")
+    follows_load = (
+        not isinstance(spec, Storage) and carrier != "electricity" and not hasattr(spec, "output_per_kw")
+    )
     if follows_load:
         useful = _most_taken_kw(site, carrier, others)[placement.nodes]
         if spec.unit_size:
@@ -73,7 +77,9 @@ def _most_taken_kw(site: Site, carrier: str, placements: list[Placement]) -> Flo
     pipes = [pipe for pipe in site.pipes if pipe.carrier == carrier]
     sent = np.zeros(len(own))
     for pipe in pipes:
-        sent[[site.node_index[pipe.start], site.node_index[pipe.end]]] += np.inf if pipe.max_kw is None else pipe.max_kw
+        sent[[site.node_index[pipe.start], site.node_index[pipe.end]]] += (
+            np.inf if pipe.max_kw is None else pipe.max_kw
+        )
     return np.minimum(own + sent, own.sum() / np.prod([1 - pipe.lost_share for pipe in pipes]))
 
 

@@ -1,6 +1,7 @@
 """The tariff as prices by step and as windows of demand."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def energy_price(site: Site, tariff: Tariff, field: str) -> Floats:
     # Between two neighbouring edges every period either holds throughout or not at all.
     edges = np.unique([0, 24, *(edge for _, each in periods for edge in hour_range(each.hours))])
     by_month = np.zeros((len(timeline), 12))
-    for start, end in zip(edges[:-1], edges[1:], strict=True):
+    for start, end in pairwise(edges):
         slice_price = np.repeat(price[:, None], 12, axis=1)
         for index, period in reversed(periods):
             first, last = hour_range(period.hours)

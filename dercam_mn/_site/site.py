@@ -84,5 +84,13 @@ class Site:
         return self.grid.slack_node if self.grid else 0
 
     @cached_property
+    def pipe_names(self) -> tuple[str, ...]:
+        """Pipes that would share a name get their place in the case added to it."""
+        labels = [pipe.label for pipe in self.pipes]
+        return tuple(
+            label if labels.count(label) == 1 else f"{label} #{index}" for index, label in enumerate(labels)
+        )
+
+    @cached_property
     def node_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.nodes)}

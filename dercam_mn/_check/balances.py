@@ -1,0 +1,85 @@
+"""The audit of balances: at nodes, along pipes and across the network."""
+
+import numpy as np
+
+from dercam_mn._check.books import Books
+from dercam_mn._check.violations import Violations
+
+
+def audit_balances(books: Books, violations: Violations) -> None:
+    site, tolerance = books.site, books.tolerance_kw
+    for carrier, load_kw in site.demand.kw.items():
+        total = sum((books.kw(*kind) for kind in books.kinds if kind[1] == carrier), np.zeros_like(load_kw))
+        violations.equal(f"{carrier}_balance", site.nodes, total, 0, "kW", tolerance)
+        violations.equal(f"{carrier}_load", site.nodes, -books.kw("load", carrier), load_kw, "kW", tolerance)
+        violations.equal(f"{carrier}_unserved", site.nodes, books.kw("unserved", carrier), 0, "kW", tolerance)
+        may_shed = np.zeros_like(load_kw)
+        for load in site.demand.curtailable:
+            may_shed[load.node] += load.kw * (load.carrier == carrier)
+        shed = books.kw("curtailment", carrier)
+        violations.equal("curtailment", site.nodes, shed, np.clip(shed, 0, may_shed), "kW", tolerance)
+        _audit_pipes(books, carrier, violations)
+    own_kw = books.kw("feeder_generation", "electricity")
+    violations.equal(
+        "feeder_generation", site.nodes, own_kw, site.demand.feeder_generation_kva.real, "kW", tolerance
+    )
+    _audit_grid(books, violations)
+
+
+def _audit_pipes(books: Books, carrier: str, violations: Violations) -> None:
+    site = books.site
+    sent_kw = books.pivot("pipes", "pipe", site.pipe_names, "sent_kw")
+    into_node = np.zeros((len(site.nodes), books.steps))
+    for pipe, name, sent in zip(site.pipes, site.pipe_names, sent_kw, strict=True):
+        if pipe.carrier == carrier:
+            kept = 1 - pipe.loss_per_km * pipe.length_m / 1000
+            into_node[site.node_index[pipe.start]] -= np.where(sent > 0, sent, kept * sent)
+            into_node[site.node_index[pipe.end]] += np.where(sent > 0, kept * sent, sent)
+            if pipe.max_kw is not None:
+                violations.at_most(
+                    "pipe_capacity", [name], np.abs(sent)[None], pipe.max_kw, "kW", books.tolerance_kw
+                )
+    violations.equal("pipe_flow", site.nodes, books.kw("pipe", carrier), into_node, "kW", books.tolerance_kw)
+
+
+def _audit_grid(books: Books, violations: Violations) -> None:
+    site, tolerance = books.site, books.tolerance_kw
+    grid_kw, network_kw = books.kw("grid", "electricity"), books.kw("network", "electricity")
+    allowed = np.zeros((2, len(site.nodes), 1))
+    if tariff := site.case.tariff:
+        allowed[:, site.meter_node, 0] = [
+            np.inf if kw is None else kw for kw in (tariff.max_import_kw, tariff.max_export_kw)
+        ]
+    violations.at_most("import_limit", site.nodes, grid_kw, allowed[0], "kW", tolerance)
+    violations.at_most("export_limit", site.nodes, -grid_kw, allowed[1], "kW", tolerance)
+    if site.grid is None:
+        violations.equal("lossless_busbar", ["network"], network_kw.sum(axis=0)[None], 0, "kW", tolerance)
+        return
+    nodes = site.grid.nodes
+    injected_kw = -(network_kw + grid_kw)[: len(nodes)]
+    violations.equal(
+        "bus_injection", nodes, books.pivot("buses", "node", nodes, "p_kw"), injected_kw, "kW", tolerance
+    )
+    _audit_reactive_power(books, nodes, violations)
+
+
+def _audit_reactive_power(books: Books, nodes: tuple[str, ...], violations: Violations) -> None:
+    site = books.site
+    least = most = site.demand.feeder_generation_kva.imag - site.demand.kvar
+    for name, spec in site.case.technologies.items():
+        kvar = books.kw(name, "electricity") * np.sqrt(1 / spec.power_factor**2 - 1)
+        least, most = least + kvar, most + kvar
+    # The tables do not say which of a node's loads was shed, so any of their power factors will do.
+    ratios = np.zeros((2, len(site.nodes), 1))
+    for node in {load.node for load in site.demand.curtailable}:
+        own = [
+            each.kvar_per_kw
+            for each in site.demand.curtailable
+            if (each.node, each.carrier) == (node, "electricity")
+        ]
+        ratios[:, node, 0] = min(own, default=0), max(own, default=0)
+    least, most = (np.array([least, most]) + ratios * books.kw("curtailment", "electricity"))[:, : len(nodes)]
+    stated = books.pivot("buses", "node", nodes, "q_kvar")
+    violations.equal(
+        "bus_reactive_power", nodes, stated, np.clip(stated, least, most), "kvar", books.tolerance_kw
+    )

@@ -1,0 +1,98 @@
+"""The audit of equipment: what is built, and how it runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.technologies import Converter, Storage
+from dercam_mn._check.books import Books
+from dercam_mn._check.violations import Violations
+from dercam_mn._site.site import Placement
+
+OUTPUT_CARRIER = {
+    "pv": "electricity",
+    "generator": "electricity",
+    "solar_thermal": "heat",
+    "boiler": "heat",
+    "electric_chiller": "cooling",
+    "absorption_chiller": "cooling",
+}
+_DRIVEN_BY = {"electric_chiller": "electricity", "absorption_chiller": "heat"}
+
+
+def output_kw(books: Books, name: str) -> Floats:
+    """A technology's main output, or what a storage discharges, by node × step."""
+    spec = books.site.case.technologies[name]
+    if isinstance(spec, Storage):
+        return np.maximum(books.kw(name, spec.carrier), 0)
+    return books.kw(name, OUTPUT_CARRIER[spec.type])
+
+
+def audit_equipment(books: Books, violations: Violations) -> None:
+    site = books.site
+    recovered_kw = np.zeros((len(site.nodes), books.steps))
+    for placement in site.placements:
+        name, spec = placement.name, placement.spec
+        places, size = [f"{name} at {node}" for node in site.nodes], books.capacity(name)
+        _audit_size(books, placement, size, places, violations)
+        if isinstance(spec, Storage):
+            _audit_storage(books, name, spec, size[:, None], places, violations)
+        else:
+            _audit_converter(books, name, spec, size[:, None], places, violations)
+            recovered_kw += books.kw(name, "heat") * (spec.type == "generator")
+    for carrier in site.demand.kw:
+        vented = -books.kw("vent", carrier)
+        allowed = np.clip(vented, 0, recovered_kw * (carrier == "heat"))
+        violations.equal("vent", site.nodes, vented, allowed, "kW", books.tolerance_kw)
+
+
+def _audit_size(
+    books: Books, placement: Placement, size: Floats, places: Sequence[str], violations: Violations
+) -> None:
+    spec, most = placement.spec, np.zeros(len(size))
+    most[placement.nodes] = placement.max_size
+    violations.at_most("size", places, size, most, spec.size_unit, books.tolerance_kw)
+    if unit := spec.unit_size:
+        violations.equal(
+            "whole_units", places, size, np.round(size / unit) * unit, spec.size_unit, books.tolerance_kw
+        )
+    if placement.max_sites is not None:
+        violations.at_most(
+            "sites", [placement.name], np.array([np.count_nonzero(size)]), placement.max_sites, "", 0
+        )
+
+
+def _audit_converter(
+    books: Books, name: str, spec: Converter, size: Floats, places: Sequence[str], violations: Violations
+) -> None:
+    output = output_kw(books, name)
+    available = np.maximum(books.site.series.get(("technologies", name, "output_per_kw"), 1.0), 0)
+    violations.equal("output", places, output, np.clip(output, 0, available * size), "kW", books.tolerance_kw)
+    for carrier in books.site.demand.kw.keys() - {OUTPUT_CARRIER[spec.type]}:
+        per_kwh = 0.0
+        if carrier == _DRIVEN_BY.get(spec.type):
+            per_kwh = -1 / getattr(spec, "cop")  # noqa: B009
+        elif spec.type == "generator" and carrier == "heat":
+            per_kwh = spec.heat_per_kwh
+        violations.equal(
+            "conversion", places, books.kw(name, carrier), per_kwh * output, "kW", books.tolerance_kw
+        )
+
+
+def _audit_storage(
+    books: Books, name: str, spec: Storage, size: Floats, places: Sequence[str], violations: Violations
+) -> None:
+    """The level must follow from the net power, so charging and discharging at once would show here."""
+    steps, rows = books.tables["steps"], books.tables["storage"]
+    level = books.pivot("storage", "node", books.site.nodes, "level_kwh", rows[rows.technology == name])
+    kw, hours = books.kw(name, spec.carrier), steps.duration_h.to_numpy()
+    tolerance = books.tolerance_kw * max(1, hours.max())
+    allowed = np.clip(kw, -spec.max_charge_per_h * size, spec.max_discharge_per_h * size)
+    violations.equal("storage_power", places, kw, allowed, "kW", books.tolerance_kw)
+    allowed = np.clip(level, spec.min_state_of_charge * size, spec.max_state_of_charge * size)
+    violations.equal("storage_level", places, level, allowed, "kWh", tolerance)
+    before = steps.groupby("period", sort=False).step.transform(lambda own: np.roll(own, 1)).to_numpy()
+    gained = np.where(kw < 0, -kw * spec.charge_efficiency, -kw / spec.discharge_efficiency) * hours
+    wanted = level[:, before] * (1 - spec.loss_per_h) ** hours + gained
+    violations.equal("storage_balance", places, level, wanted, "kWh", tolerance)

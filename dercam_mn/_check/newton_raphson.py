@@ -1,0 +1,98 @@
+"""Every step through pandapower's Newton-Raphson."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Complexes, Ints
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._feeder.network_model import Flow
+from dercam_mn._readers.feeders.nets import quietly
+
+_BUSES_A_BATCH = 3_000
+_MOST_ITERATIONS = 30
+_INJECTING_TABLES = ("load", "sgen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
+
+
+def exact_flow(grid: Grid, node_kva: Complexes) -> tuple[Flow, Complexes]:
+    """The flow, and the voltages by bus. Both are NaN at a step that does not converge.
+
+    Many steps are solved at once as unconnected copies of the net, which spreads pandapower's overhead.
+    """
+    power = grid.bus_power(node_kva)
+    voltage = np.full(power.shape, np.nan, dtype=complex)
+    batch = max(1, _BUSES_A_BATCH // len(power))
+    with quietly():
+        for first in range(0, power.shape[1], batch):
+            _solve_batch(grid, power, voltage, np.arange(first, min(first + batch, power.shape[1])))
+    branches = grid.branches
+    losses_kva = (voltage * (grid.admittance @ voltage).conj()).sum(axis=0) * grid.base_kva
+    loading = 100 * np.abs(branches.end_current @ voltage) / branches.end_rating[:, None]
+    with np.errstate(invalid="ignore"):
+        loading_pct = branches.worst_by_element(branches.end_element, loading)
+    return Flow(np.abs(voltage[grid.bus]), loading_pct, losses_kva.real, losses_kva.imag), voltage
+
+
+def _solve_batch(grid: Grid, power: Complexes, voltage: Complexes, steps: Ints) -> None:
+    from pandapower.pypower.newtonpf import newtonpf
+
+    internal, buses = grid.converted._ppc["internal"], len(power)
+    # Every batch starts from no load, so a step that diverges leaves nothing stale for the next.
+    start = grid.no_load_voltage.copy()
+    start[grid.regulated] *= grid.regulated_voltage_pu / np.abs(start[grid.regulated])
+    offsets = buses * np.arange(len(steps))[:, None]
+    kinds = [(offsets + internal[kind]).ravel() for kind in ("ref", "pv", "pq")]
+    options = grid.converted._options | {
+        "tolerance_mva": _tolerance_pu(grid),
+        "max_iteration": _MOST_ITERATIONS,
+        "voltage_depend_loads": False,
+    }
+    admittance = sp.kron(sp.eye(len(steps)), grid.admittance, format="csr")
+    tables = grid.converted._ppc | internal
+    solved, converged, *_ = newtonpf(
+        admittance, power[:, steps].T.ravel(), np.tile(start, len(steps)), *kinds, tables, options
+    )
+    if converged:
+        voltage[:, steps] = solved.reshape(len(steps), buses).T
+    elif len(steps) > 1:
+        for half in np.array_split(steps, 2):
+            _solve_batch(grid, power, voltage, half)
+
+
+def _tolerance_pu(grid: Grid) -> float:
+    """A hundredth of a watt, or the rounding error of a very short line if that is more."""
+    return max(1e-5 / grid.base_kva, 1e-14 * float(np.abs(grid.admittance.diagonal()).max()))
+
+
+def plain_run(grid: Grid, node_kva: Complexes, start: Complexes) -> Any | None:
+    """One step through `runpp` itself, on a copy of the user's net. None if it does not converge."""
+    import pandapower
+
+    net = copy.deepcopy(grid.net)
+    net.user_pf_options = {}
+    for table in _INJECTING_TABLES:
+        net[table]["in_service"] = False
+    net.gen["p_mw"] = 0.0
+    for table in ("ward", "xward"):
+        net[table][["ps_mw", "qs_mvar"]] = 0.0
+    at_bus = np.ones(len(net.bus), dtype=complex)
+    at_bus[net.bus.index.get_indexer(grid.net_bus)] = start[grid.bus]
+    starts = {"init_vm_pu": np.abs(at_bus), "init_va_degree": np.degrees(np.angle(at_bus))}
+    with quietly():
+        pandapower.create_sgens(net, grid.net_bus, p_mw=node_kva.real / 1000, q_mvar=node_kva.imag / 1000)
+        for initial in ({}, starts):
+            try:
+                pandapower.runpp(
+                    net,
+                    calculate_voltage_angles=True,
+                    numba=False,
+                    max_iteration=_MOST_ITERATIONS,
+                    tolerance_mva=_tolerance_pu(grid),
+                    **initial,
+                )
+            except pandapower.LoadflowNotConverged:
+                continue
+            return net
+    return None

@@ -1,0 +1,98 @@
+"""`dercam-mn compare`."""
+
+from typing import TYPE_CHECKING
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
+from dercam_mn._cli.summary_text import amount, percent, shortcomings
+from dercam_mn._cli.terminal import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
+
+
+def compare(
+    source: CaseArgument,
+    out: solving.OutOption,
+    power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
+    method: solving.MethodOption = solving.Method.auto,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: solving.GapOption = None,
+    time_limit_s: solving.TimeLimitOption = None,
+    workers: solving.WorkersOption = None,
+    settings: SetOption = None,
+    scenario: ScenarioOption = None,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Design on one node and on the network, and try the single-node portfolio on the network."""
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._site.build import build_site
+    from dercam_mn._studies.compare import MULTI, SINGLE, compare_site
+    from dercam_mn._studies.loading import load_case, located
+    from dercam_mn._studies.options import Options
+
+    check_target(out)
+    case = load_case(source, scenario=scenario, overrides=settings)
+    chosen = (power_flow.value, method.value, solver.value, gap, time_limit_s, workers)
+    with solving.ProgressLine(quiet) as progress, located(case):
+        result = compare_site(
+            build_site(case), lambda part: Options(*chosen, on_progress=progress.start(part))
+        )
+    result.save(out)
+    if as_json:
+        print_json(result.summary)
+    else:
+        _print_comparison(result)
+        say(f"\nDone in {result.summary['seconds']:.1f} s. The results are in {out}")
+    asked = [
+        (name, part)
+        for name, part in result.parts.items()
+        if name in (SINGLE, MULTI) or part.summary["status"] == "interrupted"
+    ]
+    solving.exit_if_short([f"{name}: {reason}" for name, part in asked for reason in shortcomings(part)])
+
+
+def _print_comparison(result: "Result") -> None:
+    summary, portfolio, names = result.summary, result.portfolio, list(result.parts)
+    say(summary["name"])
+    rows = []
+    for technology, own in portfolio.groupby("technology", sort=False):
+        cells = {
+            row.design: f"{amount(row.capacity)} {row.unit} at {row.sites}, {100 * row.capacity_factor:.0f} %"
+            for row in own.itertuples()
+        }
+        rows.append((technology, *(cells.get(name, "-") for name in names)))
+    print_table("Portfolio: size, number of sites, capacity factor", ("technology", *names), rows)
+    multi = portfolio[portfolio.design == "multi-node"]
+    print_table("Sites of the multi-node design", (), zip(multi.technology, multi.nodes, strict=True))
+    costs = [summary[name.replace("-", "_")] for name in names]
+    rows = [(term, *(amount(each[term]) for each in costs)) for term in ("investment", "operation", "total")]
+    print_table(
+        f"Cost, {summary['currency']} a year",
+        ("", *names),
+        [*rows, ("gap", *(percent(each["gap"]) for each in costs))],
+    )
+    if (premium := summary["multi_node_premium"]) is None:
+        return
+    say(
+        f"\nThe multi-node design costs {100 * abs(premium):.2f} % "
+        f"{'more' if premium >= 0 else 'less'} than the single-node one."
+    )
+    finding = summary["single_node_portfolio"]
+    if finding["holds"]:
+        say(
+            "Placed as well as it can be, the single-node portfolio holds on the network, at "
+            f"{amount(finding['cost_total'])} a year."
+        )
+    else:
+        verdict = (
+            "was not settled"
+            if finding["holds"] is None
+            else "does not hold on the network, wherever it is placed"
+        )
+        say(f"The single-node portfolio {verdict}. {finding['reason']}")
+    if finding["topped_up_cost_total"] is not None:
+        say(
+            f"With the cheapest additions that make it hold, it costs {amount(finding['topped_up_cost_total'])} a year."
+        )

@@ -1,0 +1,65 @@
+"""`dercam-mn design`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
+from dercam_mn._cli.summary_text import print_design, shortcomings
+from dercam_mn._cli.terminal import print_json, say
+
+
+def design(
+    source: CaseArgument,
+    out: solving.OutOption,
+    single_node: Annotated[
+        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
+    ] = False,
+    power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
+    method: solving.MethodOption = solving.Method.auto,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: solving.GapOption = None,
+    time_limit_s: solving.TimeLimitOption = None,
+    workers: solving.WorkersOption = None,
+    export_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Solve directly, and write the MILP as .lp or .mps.")
+    ] = None,
+    settings: SetOption = None,
+    scenario: ScenarioOption = None,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Choose, size and site the technologies, and check every step in AC power flow."""
+    started = time.perf_counter()
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.design import design as design_case
+    from dercam_mn._studies.loading import load_case
+
+    check_target(out)
+    case = load_case(source, scenario=scenario, overrides=settings)
+    reading_s = time.perf_counter() - started
+    with solving.ProgressLine(quiet) as progress:
+        result = design_case(
+            case,
+            single_node=single_node,
+            power_flow=power_flow.value,
+            method=method.value,
+            solver=solver.value,
+            gap=gap,
+            time_limit_s=time_limit_s,
+            workers=workers,
+            export_model=export_model,
+            on_progress=progress,
+        )
+    result.summary["timing"] = {"reading_s": reading_s} | result.summary["timing"]
+    result.summary["seconds"] = time.perf_counter() - started
+    result.save(out)
+    if as_json:
+        print_json(result.summary)
+    else:
+        print_design(result)
+        say(f"\nDone in {result.summary['seconds']:.1f} s. The result is in {out}")
+    solving.exit_if_short(shortcomings(result))

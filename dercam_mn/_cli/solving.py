@@ -1,0 +1,104 @@
+"""What the commands that solve share: their options, the progress line and the exit code."""
+
+import math
+import sys
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dercam_mn._cli.common import ExitCode
+from dercam_mn._cli.terminal import say
+
+if TYPE_CHECKING:
+    from dercam_mn._solve.search import Progress
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class PowerFlow(StrEnum):
+    refined = "refined"
+    zbus = "zbus"
+
+
+class Method(StrEnum):
+    auto = "auto"
+    direct = "direct"
+    decomposed = "decomposed"
+
+
+class SolverName(StrEnum):
+    auto = "auto"
+    highs = "highs"
+    gurobi = "gurobi"
+
+
+OutOption = Annotated[
+    Path, typer.Option("--out", metavar="DIR", help="The result folder: new, empty, or an earlier result.")
+]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.", show_default=False)]
+PowerFlowOption = Annotated[
+    PowerFlow, typer.Option(help="refined holds in the exact power flow; zbus is the published linear model.")
+]
+MethodOption = Annotated[Method, typer.Option(help="One MILP, or one LP a period. auto chooses by size.")]
+SolverOption = Annotated[SolverName, typer.Option(help="auto is Gurobi under a full licence, else HiGHS.")]
+GapOption = Annotated[
+    float | None, typer.Option(metavar="G", help="Relative gap at which to stop, such as 0.005.")
+]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option("--time-limit", metavar="S", help="Seconds to search; the best design so far is kept."),
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Periods solved at once. Default: the cores.")
+]
+QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+
+
+class ProgressLine:
+    """One line on standard error, rewritten in place on a terminal and repeated now and then elsewhere."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet, self._in_place = quiet, sys.stderr.isatty()
+        self._label, self._unshown, self._shown_at = "", "", -math.inf
+
+    def start(self, label: str) -> "ProgressLine":
+        self.finish()
+        self._label, self._shown_at = f"{label}: ", -math.inf
+        return self
+
+    def __call__(self, progress: "Progress") -> None:
+        # Early bounds lie absurdly far below zero, and would only alarm.
+        has_bound = math.isfinite(progress.bound) and (progress.bound >= 0 or progress.gap < 1)
+        cost = f"{progress.cost:,.0f}" if math.isfinite(progress.cost) else "none yet"
+        bound = f"{progress.bound:,.0f}" if has_bound else "none yet"
+        gap = f"{100 * progress.gap:.3g} %" if has_bound and math.isfinite(progress.gap) else "open"
+        self._unshown = f"{self._label}cost {cost}, bound {bound}, gap {gap}, time {progress.seconds:.1f} s"
+        if time.monotonic() - self._shown_at >= (0.1 if self._in_place else _SECONDS_BETWEEN_LINES):
+            self._show(end="" if self._in_place else "\n")
+
+    def _show(self, end: str) -> None:
+        if self._unshown and not self._quiet:
+            line = f"\r{self._unshown:<100}" if self._in_place else self._unshown
+            print(line, end=end, file=sys.stderr, flush=True)
+        self._shown_at = time.monotonic()
+        self._unshown = self._unshown if end == "" else ""
+
+    def finish(self) -> None:
+        self._show(end="\n")
+
+    def __enter__(self) -> "ProgressLine":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+
+
+def exit_if_short(reasons: list[str]) -> None:
+    """A result was written, but it is not what was asked for."""
+    for reason in reasons:
+        say(reason, stderr=True)
+    if reasons:
+        raise typer.Exit(ExitCode.FELL_SHORT)

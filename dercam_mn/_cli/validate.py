@@ -1,0 +1,43 @@
+"""`dercam-mn validate`."""
+
+from typing import TYPE_CHECKING
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import JsonOption
+from dercam_mn._cli.summary_text import print_validation, violation_lines
+from dercam_mn._cli.terminal import print_json, say
+
+if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
+
+
+def validate(folder: solving.FolderArgument, as_json: JsonOption = False) -> None:
+    """Check a saved result again, in AC power flow and by the audit, from its folder alone. Changes nothing."""
+    from dercam_mn._result.folder import load_result
+
+    result = load_result(folder)
+    reasons = _check(result, str(folder), as_json)
+    if as_json:
+        print_json(result.summary)
+    solving.exit_if_short(reasons)
+
+
+def _check(result: "Result", label: str, as_json: bool) -> list[str]:
+    """Put the new verdict in the summary, and return the reasons why it or any of its parts failed."""
+    from dercam_mn._studies.saved import validate_again
+
+    if "dispatch" not in result.tables:
+        reasons = [
+            each for name, part in result.parts.items() for each in _check(part, f"{label}/{name}", as_json)
+        ]
+        parts = {name: part.summary["validation"] for name, part in result.parts.items()}
+        result.summary["validation"] = {"passed": not reasons, "parts": parts}
+        return reasons
+    validation, violations = validate_again(result)
+    result.summary["validation"] |= validation
+    if result.summary["status"] in ("optimal", "validation_failed"):
+        result.summary["status"] = "optimal" if validation["passed"] else "validation_failed"
+    if not as_json:
+        say(f"\n{label}: {result.summary['name']}")
+        print_validation(validation, violations, result.steps)
+    return [f"{label} failed validation: {line}." for line in violation_lines(violations, result.steps)[:1]]

@@ -1,0 +1,76 @@
+"""Put the parts of the model together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._case.technologies import Storage
+from dercam_mn._feeder.zbus import ZbusModel
+from dercam_mn._model.converters import add_converter
+from dercam_mn._model.electricity import add_electricity
+from dercam_mn._model.investment import add_sizes
+from dercam_mn._model.model import Model, NodeFlow
+from dercam_mn._model.pipes import add_pipes
+from dercam_mn._model.storage import add_storage
+from dercam_mn._model.thermal import add_thermal_balance
+from dercam_mn._model.written_out import write_out_zbus
+from dercam_mn._site.site import Site
+from dercam_mn._solve.program import Program
+
+
+def build_model(site: Site, power_flow: str) -> Model:
+    model = Model(site)
+    for placement in site.placements:
+        size = add_sizes(model, placement)
+        if isinstance(placement.spec, Storage):
+            add_storage(model, placement, placement.spec, size)
+        else:
+            add_converter(model, placement, placement.spec, size)
+    add_pipes(model)
+    _add_curtailment(model)
+    for carrier in site.demand.kw:
+        if carrier != "electricity":
+            add_thermal_balance(model, carrier)
+    add_electricity(model, power_flow)
+    _add_emissions_cap(model)
+    return model
+
+
+def program_of(model: Model) -> Program:
+    scales = model.scales
+    weighted = [(scales.cost_weight, ledger) for ledger in model.costs.values()]
+    weighted.append((scales.emissions_weight, model.emissions))
+    cost = np.sum([weight * ledger.vector(model.column_count) for weight, ledger in weighted], axis=0)
+    return model.program(cost, sum(weight * ledger.constant for weight, ledger in weighted), model.network)
+
+
+def written_out(model: Model) -> Program:
+    """The program for the direct method, in which the zbus network has rows of its own from the start."""
+    ports = model.network
+    if not (ports and isinstance(ports.model, ZbusModel)):
+        return program_of(model)
+    write_out_zbus(model, ports, ports.model)
+    return replace(program_of(model), is_written_out=True)
+
+
+def _add_curtailment(model: Model) -> None:
+    for index, load in enumerate(model.site.demand.curtailable):
+        shed = model.step_columns(f"curtailment {index}", 1, upper=load.kw, tie_break=model.tie_break(2))
+        model.flows.append(
+            NodeFlow("curtailment", load.carrier, np.array([load.node]), 1, shed, load.kvar_per_kw)
+        )
+        model.charge_energy("curtailment", load.price_per_kwh, shed)
+
+
+def _add_emissions_cap(model: Model) -> None:
+    cap_kg = model.site.case.objective.max_emissions_kg
+    if cap_kg is None or not model.emissions.terms:
+        return
+    penalty = model.scales.penalty_per_kg
+    emitted = model.period_totals("emitted", model.emissions.terms, overdraft_penalty=penalty)
+    # The exact losses differ a little from the last tangents, and the cap must hold with them too.
+    margin_kg = cap_kg * (1e-4 if model.network else 1e-8)
+    excess = model.excess_emissions = model.columns(
+        "excess emissions", (1,), is_account=True, penalty=penalty, forgiven=margin_kg
+    )
+    model.put(model.constrain("emissions cap", (-1, excess), upper=cap_kg - margin_kg), 1, emitted)

@@ -1,0 +1,103 @@
+"""Injections by node, and the balance of the whole grid: (2), (3) and (10) of Mashayekh et al."""
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._feeder.network_model import NetworkModel
+from dercam_mn._feeder.refined import RefinedModel
+from dercam_mn._feeder.zbus import ZbusModel
+from dercam_mn._model.model import Model, NodeFlow
+from dercam_mn._model.tariff import add_tariff
+from dercam_mn._solve.program import NetworkPorts
+
+# Validation allows 0.1 % of the peak load between the model's exchange and the exact one.
+_LOSS_TOLERANCE_SHARE = 2e-4
+
+
+def add_electricity(model: Model, power_flow: str) -> None:
+    """import − export + Σ devices − losses = Σ loads."""
+    site, penalty = model.site, model.scales.penalty_per_kw
+    devices = [flow for flow in model.flows if flow.carrier == "electricity"]
+    net_load_kw = -site.demand.fixed_kva.real.sum(axis=0)
+    balance = model.rows("balance electricity", net_load_kw.shape, net_load_kw, net_load_kw)
+    most_given_kw, most_taken_kw = (_most_kw(model, devices, sign) for sign in (1, -1))
+    most_lost_kw = np.zeros(len(balance))
+    if site.grid:
+        # Generous: no working feeder loses as much as passes through it.
+        passing_kw = np.abs(site.demand.fixed_kva).sum(axis=0) + np.maximum(most_given_kw, most_taken_kw)
+        most_lost_kw = passing_kw + model.scales.peak_kw + _no_load_losses_kw(model)
+
+    tariff = site.case.tariff
+    if tariff:
+        most_kw = np.maximum([net_load_kw + most_taken_kw + most_lost_kw, most_given_kw - net_load_kw], 0)
+        model.exchange = add_tariff(model, tariff, most_kw, devices, net_load_kw)
+        model.put(balance, np.array([[1], [-1]]), model.exchange)
+    meter = np.array([site.meter_node])
+    for sign, name, is_limited in (
+        (1, "unserved electricity", not tariff or tariff.max_import_kw is not None),
+        (-1, "surplus electricity", not tariff or tariff.max_export_kw is not None),
+    ):
+        if is_limited:
+            slack = model.step_columns(name, 1, penalty=penalty)
+            model.put(balance, sign, slack)
+            model.flows.append(NodeFlow("unserved", "electricity", meter, sign, slack))
+
+    if not site.grid:
+        for flow in devices:
+            model.put(balance, flow.factor, flow.columns)
+        return
+    active_nodes, active = _add_injections(model, "kw", [(flow, 1.0) for flow in devices])
+    reactive_nodes, reactive = _add_injections(model, "kvar", [(each, each.kvar_per_kw) for each in devices])
+    losses = model.step_columns("losses", upper=most_lost_kw, tie_break=model.tie_break(10))
+    model.put(balance, 1, active)
+    model.put(balance, -1, losses)
+    most_device_kw = float(np.maximum(most_given_kw, most_taken_kw).max())
+    model.network = NetworkPorts(
+        model=_network_model(model, power_flow, active_nodes, reactive_nodes, most_device_kw),
+        steps=np.arange(len(balance)),
+        injections=np.vstack([active, reactive]).T,
+        losses=losses,
+        relief=model.step_columns("relief", penalty=penalty),
+        exchange=model.exchange,
+        tolerance_kw=_LOSS_TOLERANCE_SHARE * (site.demand.peak_electric_kw or 1.0),
+        price=model.scales.price_per_kwh * model.timeline.hours_a_year,
+    )
+
+
+def _most_kw(model: Model, devices: list[NodeFlow], sign: int) -> Floats:
+    """The most that all devices can give (sign 1) or take (sign −1) in each step."""
+    reach = [
+        np.maximum(np.multiply(sign, flow.factor) * model.upper(flow.columns), 0).sum(axis=0)
+        for flow in devices
+    ]
+    return sum(reach, np.zeros(len(model.timeline)))
+
+
+def _no_load_losses_kw(model: Model) -> float:
+    grid = model.site.grid
+    assert grid
+    return float(
+        abs((grid.no_load_voltage @ (grid.admittance @ grid.no_load_voltage).conj()).real) * grid.base_kva
+    )
+
+
+def _add_injections(model: Model, unit: str, weighted: list[tuple[NodeFlow, float]]) -> tuple[Ints, Ints]:
+    """One free column for each node at which the devices' sum can vary, so that network rows stay short."""
+    weighted = [(flow, weight) for flow, weight in weighted if weight]
+    nodes = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(flow.nodes for flow, _ in weighted)]))
+    injection = model.step_columns(f"injection {unit}", len(nodes), lower=-np.inf)
+    rows = model.constrain(f"injection {unit}", (-1, injection), lower=0, upper=0)
+    for flow, weight in weighted:
+        model.put(rows[np.searchsorted(nodes, flow.nodes)], np.multiply(weight, flow.factor), flow.columns)
+    return nodes, injection
+
+
+def _network_model(
+    model: Model, power_flow: str, active_nodes: Ints, reactive_nodes: Ints, most_device_kw: float
+) -> NetworkModel:
+    site = model.site
+    grid, network = site.grid, site.case.network
+    assert grid and network
+    fixed_kva = site.demand.fixed_kva[: len(grid.nodes)]
+    common = (grid, fixed_kva, active_nodes, reactive_nodes, (network.min_voltage_pu, network.max_voltage_pu))
+    return ZbusModel(*common, network.zbus, most_device_kw) if power_flow == "zbus" else RefinedModel(*common)

@@ -1,0 +1,75 @@
+"""Sizes, purchases and unit counts, with their yearly cost: (1) and (33)-(34) of Mashayekh et al."""
+
+import numpy as np
+
+from dercam_mn._arrays import Ints
+from dercam_mn._case.technologies import Storage
+from dercam_mn._model.model import Model
+from dercam_mn._model.scales import annuity
+from dercam_mn._site.site import Placement
+
+_USUAL_STORAGE_HOURS = 2
+
+
+def add_sizes(model: Model, placement: Placement) -> Ints:
+    """size = unit · units where it comes in units, and size ≤ max · bought where a site costs or is counted."""
+    name, spec, shape = placement.name, placement.spec, placement.nodes.shape
+    stores = isinstance(spec, Storage)
+    size = model.columns(
+        f"size {name}",
+        shape,
+        lower=placement.min_size,
+        upper=placement.max_size,
+        stride=model.scales.peak_kw * (_USUAL_STORAGE_HOURS if stores else 1),
+        wants_sliver=stores,
+    )
+    model.sizes[name] = size
+    model.costs["fixed_om"].add(spec.fixed_om_per_size_year, size)
+    if spec.existing_size is not None:
+        return size
+
+    assert spec.lifetime_years
+    yearly = annuity(model.site.case.interest_rate, spec.lifetime_years)
+    model.costs["investment"].add(yearly * spec.cost_per_size, size)
+    if unit := spec.unit_size:
+        most, stake = np.round(placement.max_size / unit), yearly * spec.cost_per_size * unit
+        units = model.columns(f"units {name}", shape, upper=most, integer=True, stake=stake)
+        model.constrain(f"whole units {name}", (1, size), (-unit, units), lower=0, upper=0)
+        _add_count(model, f"all units {name}", units, most.sum(), stake)
+    counts_sites = placement.max_sites is not None and placement.max_sites < len(size)
+    if spec.fixed_cost or counts_sites:
+        bought = model.columns(f"bought {name}", shape, upper=1, integer=True, stake=yearly * spec.fixed_cost)
+        model.constrain(f"purchase {name}", (1, size), (-placement.max_size, bought), upper=0)
+        model.costs["investment"].add(yearly * spec.fixed_cost, bought)
+        most_sites = (placement.max_sites or 0) if counts_sites else len(size)
+        _add_count(model, f"sites {name}", bought, most_sites, yearly * spec.fixed_cost)
+        if counts_sites and (grid := model.site.grid) and placement.nodes.max() < len(grid.nodes):
+            along_feeder = np.argsort(grid.walk_order[placement.nodes])
+            _add_stretch_counts(
+                model, f"sites {name}", bought[along_feeder], most_sites, yearly * spec.fixed_cost
+            )
+    least, largest = placement.total_size
+    if least > 0:
+        model.put(model.rows(f"least total {name}", (1,), lower=least), 1, size)
+    if np.isfinite(largest):
+        model.put(model.rows(f"most total {name}", (1,), upper=largest), 1, size)
+    return size
+
+
+def _add_count(model: Model, name: str, counted: Ints, most: float, stake: float) -> None:
+    """The sum over the nodes. Sites are much alike, so a search settles how many before it settles where."""
+    if len(counted) > 1 or most < 1:
+        total = model.columns(name, (1,), upper=most, integer=True, stake=2 * stake)
+        model.put(model.constrain(name, (-1, total), lower=0, upper=0), 1, counted)
+
+
+def _add_stretch_counts(model: Model, name: str, bought: Ints, most: int, stake: float) -> None:
+    """Counts for halves of the feeder, their halves and so on.
+
+    Ruling out one bus hardly moves the bound, because its neighbour steps in. Ruling out a stretch does.
+    """
+    for half in np.array_split(bought, 2):
+        if len(half) > 1:
+            weight = (stake + 1) * len(half) ** 2 / len(model.site.nodes) ** 2 + stake + 1e-3 * len(half) ** 2
+            _add_count(model, name, half, min(most, len(half)), weight / 2)
+            _add_stretch_counts(model, name, half, most, stake)

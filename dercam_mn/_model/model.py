@@ -1,0 +1,107 @@
+"""The model under construction, with the ledgers through which its parts meet."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints, Numbers
+from dercam_mn._model.builder import Builder, Term
+from dercam_mn._model.scales import Scales, scales_of
+from dercam_mn._site.site import Site
+from dercam_mn._solve.program import NetworkPorts
+
+
+@dataclass(frozen=True)
+class NodeFlow:
+    """Power into some nodes: factor · columns, as nodes × steps. It enters the balances and the dispatch table."""
+
+    name: str
+    carrier: str
+    nodes: Ints
+    factor: Numbers
+    columns: Ints
+    kvar_per_kw: float = 0.0
+    is_by_product: bool = False
+
+
+@dataclass
+class Ledger:
+    """A yearly total: a constant and a sum of terms."""
+
+    terms: list[Term] = field(default_factory=list)
+    constant: float = 0.0
+
+    def add(self, coefficients: Numbers, columns: Ints) -> None:
+        self.terms.append((coefficients, columns))
+
+    def vector(self, length: int) -> Floats:
+        total = np.zeros(length)
+        for term in self.terms:
+            coefficients, columns = np.broadcast_arrays(*term)
+            np.add.at(total, columns.ravel(), coefficients.ravel())
+        return total
+
+    def total(self, values: Floats) -> float:
+        return self.constant + sum(float(np.sum(factor * values[columns])) for factor, columns in self.terms)
+
+
+class Model(Builder):
+    """Each part adds its columns and rows, and books its flows, money and emissions here."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__()
+        self.site, self.timeline = site, site.timeline
+        self.scales: Scales = scales_of(site)
+        self.flows: list[NodeFlow] = []
+        self.costs: defaultdict[str, Ledger] = defaultdict(Ledger)
+        self.emissions = Ledger()
+        self.network: NetworkPorts | None = None
+        # Columns that the results read: by technology, or by the pipe's place in the case.
+        self.sizes: dict[str, Ints] = {}
+        self.levels: dict[str, Ints] = {}
+        self.sent: dict[int, Ints] = {}
+        self.exchange: Ints | None = None
+        self.excess_emissions: Ints | None = None
+
+    def step_columns(self, name: str, count: int | None = None, **attributes: Numbers) -> Ints:
+        """Columns for every step, or for `count` things × steps."""
+        shape = (len(self.timeline),) if count is None else (count, len(self.timeline))
+        return self.columns(name, shape, period=self.timeline.period, **attributes)
+
+    def tie_break(self, weight: float = 1.0) -> Floats:
+        return weight * self.scales.tie_break_per_kwh * self.timeline.hours_a_year
+
+    def charge_energy(self, term: str, price_per_kwh: Numbers, columns: Ints) -> None:
+        self.costs[term].add(price_per_kwh * self.timeline.hours_a_year, columns)
+
+    def emit(self, kg_per_kwh: Numbers, columns: Ints) -> None:
+        self.emissions.add(kg_per_kwh * self.timeline.hours_a_year, columns)
+        self.charge_energy("carbon_tax", np.multiply(kg_per_kwh, self.site.case.carbon_tax_per_kg), columns)
+
+    def period_totals(self, name: str, terms: list[Term], **overdraft: Numbers) -> Ints:
+        """An account for each period, no less than its sum of these terms, each of which ends in steps.
+
+        A row over accounts can tie periods together and still leave the program split by period.
+        """
+        period, count = self.timeline.period, len(self.timeline.period_names)
+        least, most = np.zeros(count), np.zeros(count)
+        for factor, columns in terms:
+            reach = (factor * self.upper(columns)).reshape(-1, len(period))
+            least += np.bincount(period, np.minimum(reach, 0).sum(axis=0))
+            most += np.bincount(period, np.maximum(reach, 0).sum(axis=0))
+        unit = np.max(
+            [
+                np.abs(factor * np.ones(columns.shape)).reshape(-1, len(period)).max(axis=0)
+                for factor, columns in terms
+            ],
+            axis=0,
+        )
+        stride = np.minimum(most - least, np.bincount(period, unit) * self.scales.peak_kw)
+        totals = self.columns(
+            name, (count,), lower=least, upper=most, is_account=True, stride=stride, **overdraft
+        )
+        rows = self.constrain(name, (-1, totals), upper=0)
+        for factor, columns in terms:
+            self.put(rows[period], factor, columns)
+        return totals

@@ -1,0 +1,42 @@
+"""Batteries, heat tanks and cold stores: (29)-(31) of Mashayekh et al."""
+
+from dercam_mn._arrays import Ints
+from dercam_mn._case.technologies import Storage
+from dercam_mn._model.model import Model, NodeFlow
+from dercam_mn._site.site import Placement, kvar_per_kw
+
+
+def add_storage(model: Model, placement: Placement, spec: Storage, size: Ints) -> None:
+    """level[t] = kept · level[t−1] + Δt · (η_in · charge[t] − discharge[t] / η_out), closed within each period."""
+    name, timeline = placement.name, model.timeline
+
+    def bounded_by_size(quantity: str, per_kwh: float, tie_break: float = 0.0) -> Ints:
+        most = per_kwh * placement.max_size[:, None]
+        columns = model.step_columns(
+            f"{quantity} {name}", len(size), upper=most, tie_break=model.tie_break(tie_break)
+        )
+        model.constrain(f"most {quantity} {name}", (1, columns), (-per_kwh, size[:, None]), upper=0)
+        return columns
+
+    charge = bounded_by_size("charge", spec.max_charge_per_h, tie_break=3)
+    discharge = bounded_by_size("discharge", spec.max_discharge_per_h)
+    level = model.levels[name] = bounded_by_size("level", spec.max_state_of_charge)
+    if spec.min_state_of_charge:
+        model.constrain(
+            f"least level {name}", (1, level), (-spec.min_state_of_charge, size[:, None]), lower=0
+        )
+    model.constrain(
+        f"level balance {name}",
+        (1, level),
+        (-((1 - spec.loss_per_h) ** timeline.duration_h), level[:, timeline.previous]),
+        (-timeline.duration_h * spec.charge_efficiency, charge),
+        (timeline.duration_h / spec.discharge_efficiency, discharge),
+        lower=0,
+        upper=0,
+    )
+    model.exclude(charge, discharge)
+
+    reactive = kvar_per_kw(spec.power_factor) if spec.carrier == "electricity" else 0.0
+    model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, 1, discharge, reactive))
+    model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, -1, charge, reactive))
+    model.charge_energy("variable_om", spec.variable_om_per_kwh, discharge)

@@ -1,0 +1,104 @@
+"""The zbus network as columns and rows of the MILP: (4)-(6) and (10)-(25) of Mashayekh et al."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Ints
+from dercam_mn._errors import InputError, Problem
+from dercam_mn._feeder.zbus import ZbusModel
+from dercam_mn._model.model import Model
+from dercam_mn._solve.program import NetworkPorts
+
+MAX_ENTRIES = 60_000_000
+# Voltages and currents are scaled up, so that their coefficients are not far below those of kW.
+_VOLTAGE_SCALE = 1e3
+
+
+def write_out_zbus(model: Model, ports: NetworkPorts, zbus: ZbusModel) -> None:
+    grid, branches, steps = zbus.grid, zbus.grid.branches, len(model.timeline)
+    entries = 2 * steps * (len(grid.free) * ports.injections.shape[1] + 4 * zbus.breakpoints.size)
+    if entries > MAX_ENTRIES:
+        cause = f"Written out, the zbus model has {entries:,} entries, and the limit is {MAX_ENTRIES:,}."
+        raise InputError(Problem(cause, "Use --method decomposed, which finds the same optimum."))
+    voltage = _add_voltages(model, ports, zbus)
+    _add_polygon(model, ports, zbus, voltage)
+
+    # Currents are in kVA at 1 pu, and squares in units of that over the span of the branch's equal chords.
+    points = zbus.breakpoints * grid.base_kva
+    span = points[:, 1] * 10
+    square = [
+        _add_square(model, name, current, points, span)
+        for name, current in zip(("real", "imaginary"), _add_currents(model, zbus, voltage), strict=True)
+    ]
+    rated = zbus.rated
+    rating = branches.series_rating[rated, None] * grid.base_kva
+    per_square = span[rated, None] / (2 * rating)
+    model.constrain(
+        "ampacity", *((per_square, part[rated]) for part in square), (-1, ports.relief), upper=rating / 2
+    )
+
+    reactive_losses = model.step_columns("reactive losses", lower=-np.inf)
+    impedance, shunt = branches.series_impedance * span / grid.base_kva, zbus.shunt_losses_kva
+    for name, total, per_part, constant in (
+        ("losses", ports.losses, impedance.real, shunt.real),
+        ("reactive losses", reactive_losses, impedance.imag, shunt.imag),
+    ):
+        rows = model.constrain(name, (1, total), lower=constant, upper=constant)
+        for part in square:
+            model.put(rows, -per_part[:, None], part)
+
+
+def _add_voltages(model: Model, ports: NetworkPorts, zbus: ZbusModel) -> list[Ints]:
+    """The real and the imaginary part of each voltage's departure from no load."""
+    per_pu = zbus.voltage_of_power
+    per_port = (
+        np.hstack([per_pu[:, zbus.active_buses], -1j * per_pu[:, zbus.reactive_buses]]) / zbus.grid.base_kva
+    )
+    of_loads = per_pu @ zbus.fixed_power.conj()
+    parts = []
+    for name, part in (("real", np.real), ("imaginary", np.imag)):
+        voltage = model.step_columns(f"{name} voltage", len(per_pu), lower=-np.inf)
+        fixed = _VOLTAGE_SCALE * part(of_loads)
+        rows = model.constrain(f"{name} voltage", (1, voltage), lower=fixed, upper=fixed)
+        model.put(rows[:, :, None], -_VOLTAGE_SCALE * part(per_port)[:, None, :], ports.injections)
+        parts.append(voltage)
+    return parts
+
+
+def _add_polygon(model: Model, ports: NetworkPorts, zbus: ZbusModel, voltage: list[Ints]) -> None:
+    buses = zbus.limited_buses
+    pu_per_kw = np.abs(zbus.voltage_of_power[buses]).max(axis=1)[:, None] / zbus.grid.base_kva
+    for edge, (normal, reach) in enumerate(zip(*zbus.edges, strict=True)):
+        model.constrain(
+            f"voltage edge {edge}",
+            (np.round(normal.real, 15), voltage[0][buses]),
+            (np.round(normal.imag, 15), voltage[1][buses]),
+            (-_VOLTAGE_SCALE * pu_per_kw, ports.relief),
+            upper=_VOLTAGE_SCALE * (reach - normal.real * zbus.no_load_pu[buses, None]),
+        )
+
+
+def _add_currents(model: Model, zbus: ZbusModel, voltage: list[Ints]) -> list[Ints]:
+    admittance = sp.coo_matrix(zbus.current_of_voltage * zbus.grid.base_kva)
+    at_no_load = (admittance @ zbus.no_load_pu)[:, None]
+    parts = []
+    for name, part in (("real", np.real), ("imaginary", np.imag)):
+        current = model.step_columns(f"{name} current", admittance.shape[0], lower=-np.inf)
+        rows = model.constrain(
+            f"{name} current", (1, current), lower=part(at_no_load), upper=part(at_no_load)
+        )
+        for unit, columns in zip((1, 1j), voltage, strict=True):
+            per_voltage = part(unit * admittance.data)[:, None] / _VOLTAGE_SCALE
+            model.put(rows[admittance.row], -per_voltage, columns[admittance.col])
+        parts.append(current)
+    return parts
+
+
+def _add_square(model: Model, name: str, current: Ints, points: np.ndarray, span: np.ndarray) -> Ints:
+    """square ≥ (a + b) · |current| − a · b for the chord from a to b."""
+    square = model.step_columns(f"{name} square", len(current))
+    low, high = points.T[:-1, :, None], points.T[1:, :, None]
+    slope, intercept = (low + high) / span[:, None], low * high / span[:, None]
+    for side, sign in (("above", 1), ("below", -1)):
+        model.constrain(f"{name} chords {side}", (sign * slope, current), (-1, square), upper=intercept)
+    return square

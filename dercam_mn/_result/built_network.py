@@ -1,0 +1,60 @@
+"""The user's net with the case's loads and the design placed on it."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._case.technologies import Storage
+from dercam_mn._site.conversion import conversion_of
+from dercam_mn._site.site import Site
+
+
+def built_network(site: Site, design: pd.DataFrame) -> Any:
+    """Loads stand at the step of the peak. Equipment stands at its rating with a `scaling` of 0, so it is idle."""
+    import pandapower
+
+    grid = site.grid
+    assert grid
+    net, bus_of = copy.deepcopy(grid.net), dict(zip(grid.nodes, grid.net_bus, strict=True))
+    peak = site.demand.kw["electricity"].sum(axis=0).argmax()
+    rows: dict[str, list[dict[str, Any]]] = {"load": [], "sgen": [], "storage": []}
+    for index, load in enumerate(site.case.loads):
+        if load.carrier == "electricity":
+            p_mw = site.series["loads", index, "kw"][peak] / 1000
+            q_mvar = p_mw * np.tan(np.arccos(load.power_factor))
+            rows["load"].append(
+                {"bus": bus_of[load.node], "name": "load", "p_mw": p_mw, "q_mvar": q_mvar, "scaling": 1.0}
+            )
+    for node, name, size in equipment(site, design).itertuples(index=False):
+        spec = site.case.technologies[name]
+        if isinstance(spec, Storage):
+            table, per_size = "storage", spec.max_discharge_per_h * (spec.carrier == "electricity")
+        elif (conversion := conversion_of(spec)).output == "electricity":
+            table, per_size = "sgen", 1.0
+        else:
+            table, per_size = "load", float(np.max(conversion.inputs.get("electricity", 0.0)))
+        if p_mw := per_size * size / 1000:
+            q_mvar = p_mw * np.tan(np.arccos(spec.power_factor))
+            row = {"bus": bus_of[node], "name": name, "p_mw": p_mw, "q_mvar": q_mvar, "scaling": 0.0}
+            rows[table].append(row | ({"max_e_mwh": size / 1000} if table == "storage" else {}))
+    for table, new in rows.items():
+        if new:
+            columns = {str(name): each.tolist() for name, each in pd.DataFrame(new).items()}
+            getattr(pandapower, f"create_{table}s")(net, columns.pop("bus"), **columns)
+    return net
+
+
+def equipment(site: Site, design: pd.DataFrame) -> pd.DataFrame:
+    """Node, technology and capacity of what is built and of what was there already."""
+    existing = [
+        (site.nodes[node], each.name, size)
+        for each in site.placements
+        if each.spec.existing_size
+        for node, size in zip(each.nodes, each.max_size, strict=True)
+    ]
+    built = design[["node", "technology", "capacity"]]
+    return pd.DataFrame([*built.itertuples(index=False), *existing], columns=built.columns).astype(
+        {"capacity": float}
+    )

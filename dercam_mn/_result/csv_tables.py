@@ -1,0 +1,61 @@
+"""Tables as CSV that a spreadsheet shows as text, and that load back unchanged."""
+
+import csv
+import io
+import re
+
+import pandas as pd
+
+# A spreadsheet would run such a cell as a formula. A leading apostrophe keeps it text, and is dropped on reading.
+_NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")
+
+
+def guarded(text: str) -> str:
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def column_kinds(table: pd.DataFrame) -> dict[str, str]:
+    kinds = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+    return {str(name): kinds.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    import pyarrow
+    import pyarrow.csv
+
+    columns, is_plain = {}, table.shape[1] > 1
+    for name, kind in column_kinds(table).items():
+        columns[name] = pyarrow.array(table[name], from_pandas=True) if kind != "text" else None
+        if kind == "text":
+            codes, texts = pd.factorize(table[name].fillna(""))
+            cells = [guarded(str(text)) for text in texts]
+            is_plain &= not any(re.search('[,"\r\n]', cell) for cell in cells)
+            columns[name] = pyarrow.array(cells, pyarrow.string()).take(codes)
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(map(guarded, columns))
+    out = io.BytesIO()
+    out.write(header.getvalue().encode())
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none" if is_plain else "needed")
+    pyarrow.csv.write_csv(pyarrow.table(columns), out, options)
+    return out.getvalue()
+
+
+def from_csv(content: bytes, kinds: dict[str, str]) -> pd.DataFrame:
+    """Raises ValueError if the content is not a table of these columns."""
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype={guarded(name): object if kind == "text" else kind for name, kind in kinds.items()},
+        keep_default_na=False,
+        na_values={guarded(name): [""] for name, kind in kinds.items() if kind == "float64"},
+        float_precision="round_trip",
+    )
+    table.columns = pd.Index([name.removeprefix("'") for name in table.columns])
+    if missing := [name for name in kinds if name not in table]:
+        raise ValueError(f"it lacks the column {missing[0]}")
+    for name, kind in kinds.items():
+        if kind == "text":
+            codes, texts = pd.factorize(table[name])
+            table[name] = pd.Series([text.removeprefix("'") for text in texts], dtype=object).to_numpy()[
+                codes
+            ]
+    return table

@@ -1,0 +1,69 @@
+"""The files of a result folder."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from dercam_mn._errors import InputError, Problem
+from dercam_mn._result.csv_tables import column_kinds, from_csv, to_csv
+from dercam_mn._result.ownership import MANIFEST, SUMMARY, manifest_of, owned_files, read_manifest
+from dercam_mn._result.result import FORMAT, Result
+
+_KEPT_FILES = ("network.json", "inputs/")
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it: numpy's numbers as Python's, and None for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def files_of(result: Result) -> dict[str, bytes]:
+    files = dict(result._files)
+    files[SUMMARY] = json.dumps(plain(result.summary), indent=2, allow_nan=False).encode() + b"\n"
+    files |= {f"{name}.csv": to_csv(table) for name, table in result.tables.items()}
+    for name, part in result.parts.items():
+        files |= {f"{name}/{inner}": content for inner, content in files_of(part).items()}
+    kinds = {name: column_kinds(table) for name, table in result.tables.items()}
+    files[MANIFEST] = manifest_of(files, format=FORMAT, tables=kinds, parts=list(result.parts))
+    return files
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open a result folder of this or any earlier release."""
+    folder = Path(folder)
+    if (manifest := read_manifest(folder)) is None:
+        cause = (
+            f"This is no result folder: it has no {MANIFEST} of ours."
+            if folder.is_dir()
+            else "There is no such folder."
+        )
+        raise InputError(Problem(cause, "Give a folder that --out has made.", str(folder)))
+    if manifest.get("format") != FORMAT:
+        cause = f"The result has format {manifest.get('format')}, and this version reads format {FORMAT}."
+        raise InputError(Problem(cause, "Upgrade dercam-mn.", str(folder)))
+    path = folder / SUMMARY
+    try:
+        result = Result(json.loads(path.read_bytes()))
+        repr(result)  # which needs the keys that every summary has
+        for name, kinds in manifest["tables"].items():
+            path = folder / f"{Path(name).name}.csv"
+            result.tables[name] = from_csv(path.read_bytes(), kinds)
+        result._files = {
+            name: (folder / name).read_bytes() for name in owned_files(folder) if name.startswith(_KEPT_FILES)
+        }
+        parts = [name for name in manifest["parts"] if (folder / name).resolve().parent == folder.resolve()]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        reason = "is missing" if isinstance(error, FileNotFoundError) else f"is damaged ({error})"
+        raise InputError(
+            Problem(f"This file of the result {reason}.", "Restore it, or run the case again.", str(path))
+        ) from None
+    result.parts = {name: load_result(folder / name) for name in parts}
+    return result

@@ -1,0 +1,83 @@
+"""A case with all its data, as a few files that need nothing else. A result folder keeps them in inputs/."""
+
+import atexit
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dercam_mn._result.csv_tables import to_csv
+from dercam_mn._site.inputs import series_of
+from dercam_mn._site.site import Site
+
+CASE_FILE = "case.yaml"
+
+
+def saved_inputs(site: Site) -> dict[str, bytes]:
+    """Every series is kept as it was after cleaning and alignment, so no later reader can read it otherwise."""
+    case, inputs = site.case, site.inputs
+    # Defaults are written out too, so that the case means the same if a default should ever change.
+    tree = case.model_dump(mode="json", exclude_none=True, exclude={"scenarios"})
+    columns: dict[str, Any] = {}
+    by_content: dict[bytes, str] = {}
+    for key, spec, quantity in series_of(case):
+        values = inputs.series[key]
+        if isinstance(spec, int | float) or (inputs.hours is not None and len(values) != len(inputs.hours)):
+            continue
+        column = by_content.setdefault(values.tobytes(), f"series_{len(by_content) + 1}")
+        columns[column] = values
+        section: Any = tree
+        for part in key[:-1]:
+            section = section[part]
+        section[key[-1]] = {"file": "series.csv", "column": column} | (
+            {"unit": "kW"} if quantity == "load" else {}
+        )
+    files = {}
+    if columns:
+        stamps = (
+            {"step": range(len(site.timeline))}
+            if inputs.hours is None
+            else {"timestamp": _stamps(inputs.hours)}
+        )
+        files["series.csv"] = to_csv(pd.DataFrame(stamps | columns))
+    elif inputs.hours is not None:
+        tree["time"]["year"] = int(inputs.hours[0].year)
+    if inputs.feeder and case.network and case.network.source and inputs.feeder.profiles is None:
+        files["network.json"] = net_as_json(inputs.feeder.net)
+        tree["network"]["source"] = "network.json"
+    files[CASE_FILE] = json.dumps(tree, indent=1, ensure_ascii=False).encode()
+    return files
+
+
+def _stamps(hours: pd.DatetimeIndex) -> Any:
+    return pd.Series(hours.to_numpy().astype("datetime64[m]").astype(str)).str.replace("T", " ")
+
+
+def net_as_json(net: Any) -> bytes:
+    import pandapower
+
+    return str(pandapower.to_json(net)).encode()
+
+
+def unpacked(files: Mapping[str, bytes]) -> Path:
+    """The path of the case file, with these files laid out in a folder that lasts as long as the process."""
+    digest = hashlib.sha256(b"".join(name.encode() + files[name] for name in sorted(files))).hexdigest()
+    folder = _scratch() / digest[:20]
+    if not (folder / CASE_FILE).exists():
+        folder.mkdir(exist_ok=True)
+        for name in sorted(files, key=lambda name: name == CASE_FILE):
+            (folder / Path(name).name).write_bytes(files[name])
+    return folder / CASE_FILE
+
+
+@cache
+def _scratch() -> Path:
+    folder = tempfile.mkdtemp(prefix="dercam-mn-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

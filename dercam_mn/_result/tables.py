@@ -1,0 +1,122 @@
+"""A solution as tables."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Complexes, Floats
+from dercam_mn._feeder.network_model import Flow
+from dercam_mn._model.model import Model
+from dercam_mn._site.site import Site
+
+KW_DECIMALS = 7
+_NOTHING = 1e-6
+
+
+def by_step(steps: int, label: str, names: Sequence[str], decimals: int, **values: Floats) -> pd.DataFrame:
+    """Arrays of things × steps as a long table, in the order of the steps."""
+    labels = {
+        "step": np.repeat(np.arange(steps), len(names)),
+        label: np.tile(np.array(names, dtype=object), steps),
+    }
+    return pd.DataFrame(
+        labels | {name: np.round(each.T.ravel(), decimals) + 0.0 for name, each in values.items()}
+    )
+
+
+def steps_table(site: Site) -> pd.DataFrame:
+    timeline = site.timeline
+    return pd.DataFrame(
+        {
+            "step": np.arange(len(timeline)),
+            "period": np.array(timeline.period_names, dtype=object)[timeline.period],
+            "duration_h": timeline.duration_h,
+            "days": timeline.days,
+            "start_hour": timeline.start_hour,
+        }
+    )
+
+
+def design_table(model: Model, values: Floats) -> pd.DataFrame:
+    site, rows = model.site, []
+    for each in site.placements:
+        is_existing = each.spec.existing_size is not None
+        for node, size in zip(each.nodes, np.round(values[model.sizes[each.name]], KW_DECIMALS), strict=True):
+            if size > _NOTHING and not is_existing:
+                rows.append((site.nodes[node], each.name, size, each.spec.size_unit))
+    table = pd.DataFrame(rows, columns=["node", "technology", "capacity", "unit"], dtype=object)
+    return table.astype({"capacity": float})
+
+
+def dispatch_table(model: Model, values: Floats) -> pd.DataFrame:
+    site = model.site
+    kw: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros((len(site.nodes), len(site.timeline))))
+    for carrier, load_kw in site.demand.kw.items():
+        kw["load", carrier] -= load_kw
+    kw["feeder_generation", "electricity"] += site.demand.feeder_generation_kva.real
+    for flow in model.flows:
+        kw[flow.name, flow.carrier][flow.nodes] += flow.factor * values[flow.columns]
+    if model.exchange is not None:
+        kw["grid", "electricity"][site.meter_node] = values[model.exchange[0]] - values[model.exchange[1]]
+    kw["network", "electricity"] = -np.sum(
+        [each for (_, carrier), each in kw.items() if carrier == "electricity"], axis=0
+    )
+
+    names, carriers = (np.array(each, dtype=object) for each in zip(*kw, strict=True))
+    stacked = np.round(np.stack(list(kw.values())).T, KW_DECIMALS)
+    stacked[:, :, (names == "unserved") & (np.abs(stacked).max(axis=(0, 1)) <= 1e-5)] = 0
+    step, node, kind = np.nonzero(stacked)
+    nodes = np.array(site.nodes, dtype=object)
+    return pd.DataFrame(
+        {
+            "step": step,
+            "node": nodes[node],
+            "technology": names[kind],
+            "carrier": carriers[kind],
+            "kw": stacked[step, node, kind],
+        }
+    )
+
+
+def storage_table(model: Model, values: Floats) -> pd.DataFrame:
+    site, nodes, names, levels = model.site, [], [], [np.zeros((0, len(model.timeline)))]
+    for each in site.placements:
+        if each.name in model.levels:
+            built = values[model.sizes[each.name]] > _NOTHING
+            nodes += [site.nodes[node] for node in each.nodes[built]]
+            names += [each.name] * built.sum()
+            levels.append(values[model.levels[each.name][built]])
+    table = by_step(len(site.timeline), "node", nodes, KW_DECIMALS, level_kwh=np.vstack(levels))
+    table.insert(2, "technology", np.tile(np.array(names, dtype=object), len(site.timeline)))
+    return table
+
+
+def pipes_table(model: Model, values: Floats) -> pd.DataFrame:
+    """Sent power is positive from the pipe's `from` end, and negative from its `to` end."""
+    site, steps = model.site, len(model.timeline)
+    sent_kw = np.array([values[sent[0]] - values[sent[1]] for sent in model.sent.values()]).reshape(-1, steps)
+    return by_step(steps, "pipe", site.pipe_names, KW_DECIMALS, sent_kw=sent_kw)
+
+
+def injections_kva(model: Model, values: Floats) -> Complexes:
+    """All that loads and devices inject, the grid apart, by node of the grid × step."""
+    site = model.site
+    assert site.grid
+    kva = site.demand.fixed_kva.copy()
+    for flow in model.flows:
+        if flow.carrier == "electricity":
+            kva[flow.nodes] += (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns])
+    return np.round(kva[: len(site.grid.nodes)], KW_DECIMALS)
+
+
+def network_tables(site: Site, kva: Complexes, model: Flow, exact: Flow) -> dict[str, pd.DataFrame]:
+    steps, grid = len(site.timeline), site.grid
+    nodes, lines = (grid.nodes, grid.branches.element_names) if grid else ((), ())
+    voltages = {"voltage_model_pu": model.voltage_pu, "voltage_ac_pu": exact.voltage_pu}
+    loadings = {"loading_model_pct": model.loading_pct, "loading_ac_pct": exact.loading_pct}
+    return {
+        "buses": by_step(steps, "node", nodes, 9, p_kw=kva.real, q_kvar=kva.imag, **voltages),
+        "lines": by_step(steps, "line", lines, 6, **loadings),
+    }

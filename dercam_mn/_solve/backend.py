@@ -1,0 +1,93 @@
+"""What the algorithms need of a solver, and the choice of one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    objective: float
+    values: Floats
+    reduced_costs: Floats
+    duals: Floats
+
+
+@dataclass(frozen=True)
+class MipSolution:
+    """`found` holds the solutions met on the way, the best one last. It is empty if there was none."""
+
+    bound: float
+    found: list[Floats] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class MipRequest:
+    integer: Ints
+    absolute_gap: float = 0.0
+    relative_gap: float = 0.0
+    start: Floats | None = None
+    seconds: float = np.inf
+    # Called with the best objective and the bound. The solve ends when it returns true.
+    watch: Callable[[float, float], bool] = lambda objective, bound: False
+
+
+class StoppedError(Exception):
+    """A linear solve was ended by the time limit or by the user."""
+
+
+class Solver(ABC):
+    """One program, kept alive and warm between changes. It starts empty."""
+
+    @abstractmethod
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def add_rows(self, matrix: sp.csr_matrix, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def delete_rows(self, rows: Ints) -> None:
+        """Later rows move up."""
+
+    @abstractmethod
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    @abstractmethod
+    def set_offset(self, offset: float) -> None: ...
+
+    @abstractmethod
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def solve_lp(self, should_stop: Callable[[], bool] | None = None) -> LpSolution | None:
+        """None if it is infeasible."""
+
+    @abstractmethod
+    def solve_mip(self, request: MipRequest) -> MipSolution: ...
+
+    @abstractmethod
+    def write(self, path: Path, integer: Ints, column_names: list[str], row_names: list[str]) -> None:
+        """As LP or MPS, by the path's ending."""
+
+
+Backend = Callable[[], Solver]
+
+
+def choose_backend(name: str) -> tuple[str, Backend]:
+    """`auto` is Gurobi under a full licence, and HiGHS otherwise."""
+    from dercam_mn._solve import gurobi
+    from dercam_mn._solve.highs import Highs
+
+    if name == "gurobi" or (name == "auto" and gurobi.has_full_licence()):
+        gurobi.require()
+        return "gurobi", gurobi.Gurobi
+    return "highs", Highs

@@ -1,0 +1,206 @@
+"""Benders' decomposition by period, up a ladder of relaxations."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+from dercam_mn._arrays import Bools, Floats
+from dercam_mn._solve.backend import MipRequest
+from dercam_mn._solve.descent import Descent
+from dercam_mn._solve.master import Master
+from dercam_mn._solve.periods import Periods, Trial
+from dercam_mn._solve.search import Search
+from dercam_mn._solve.split import Split, split
+from dercam_mn._solve.tree import Tree, dive
+
+_LOOSE_GAP = 0.006
+# An integer is heavy if one step of it costs this share of the objective.
+_HEAVY_SHARE = 0.005
+_MOST_IDLE_PROPOSALS = 4
+_MOST_MENDS = 8
+# Past this, the master is hard enough to need a MIP solver's own cuts and heuristics.
+_MOST_TREE_SOLVES = 30_000
+
+
+@contextmanager
+def decomposition(search: Search, workers: int) -> Iterator["Decomposition"]:
+    with ThreadPoolExecutor(workers) as pool:
+        parts = split(search.program)
+        yield Decomposition(search, parts, Periods(parts, search, pool))
+
+
+class Decomposition:
+    def __init__(self, search: Search, parts: Split, periods: Periods) -> None:
+        self._search, self._periods = search, periods
+        self._master = Master(parts.design, len(parts.periods), search.backend)
+        self._descent, self._tree = Descent(search, self._master, periods), Tree(self._master)
+        self._columns, self._design_columns = parts.design.columns, parts.design_columns
+        self._none = np.zeros(len(self._columns), dtype=bool)
+        # The least cost, as the periods' relaxations see it, of a design that has been dispatched.
+        self._certified = np.inf
+        self._latest: Floats | None = None
+
+    def run(self) -> None:
+        search = self._search
+        while True:
+            level = search.penalty_level
+            self._climb()
+            if search.is_over() or search.penalty_level == level:
+                break
+        if search.best is None and not search.is_infeasible:
+            self.rescue()
+
+    def _climb(self) -> None:
+        """Make ever more integers whole, but only while the relaxation before cannot close the gap."""
+        search, descent, columns = self._search, self._descent, self._columns
+        level = search.penalty_level
+        if (start := self._cheapest() if self._latest is None else self._latest) is None:
+            search.is_infeasible = True
+            return
+        relaxed = descent.run(
+            descent.evaluate(start, np.inf),
+            self._none,
+            lambda center: max(_LOOSE_GAP * abs(center.cost), search.allowance(center.cost)),
+        )
+        self._latest = relaxed.design
+        if not search.is_over():
+            self._round(relaxed, self._none, relaxed.cost + search.allowance(relaxed.cost))
+        if np.isfinite(search.cost) and relaxed.cost > search.cutoff:
+            descent.run(
+                relaxed,
+                self._none,
+                lambda center: self._fine(center) if center.cost > search.cutoff else np.inf,
+            )
+        heavy = columns.integer & (columns.stake > _HEAVY_SHARE * abs(relaxed.cost))
+        if 0 < heavy.sum() < columns.integer.sum():
+            self._prove(heavy, level)
+        self._prove(columns.integer, level)
+
+    def _fine(self, center: Trial) -> float:
+        return 0.25 * self._search.allowance(center.cost)
+
+    def _ripe(self, center: Trial) -> float:
+        """A design that is still far above the bound is not worth a fine polish yet."""
+        return max(self._fine(center), 0.1 * (center.cost - self._search.bound))
+
+    def _clean(self, center: Trial) -> float:
+        """Slack must be driven out even where it costs less than the gap."""
+        return max(0.1 * center.penalty, 1e-7 * abs(center.cost)) if center.penalty else self._ripe(center)
+
+    def _prove(self, whole: Bools, level: float) -> None:
+        """Raise the bound with these integers whole, until the gap closes or no more is to be had from them."""
+        search = self._search
+        is_last = whole is self._columns.integer
+        least, idle = np.inf, 0
+        while not search.is_over() and idle < _MOST_IDLE_PROPOSALS and search.penalty_level == level:
+            before = min(least, self._certified) - search.bound
+            if (design := self._propose(whole)) is None or search.is_over():
+                return
+            start = self._descent.evaluate(design, search.allowance(search.bound))
+            found = self._descent.run(start, whole, self._ripe, min(least, self._certified, search.cutoff))
+            if found.cost <= least:
+                least, self._latest = found.cost, found.design
+            is_solved = least - search.bound <= search.allowance(least) * (0.3 if is_last else 1)
+            if found.cost < self._certified - 0.05 * search.allowance(least):
+                if is_last:
+                    self._certify(found)
+                elif is_solved or search.best is None:
+                    self._round(found, whole, self._certified)
+            if is_solved and (least < search.cutoff or is_last):
+                return
+            has_moved = before - (min(least, self._certified) - search.bound) > 1e-3 * search.allowance(least)
+            idle = (
+                0
+                if has_moved or found is not start or start.cost > search.bound + self._fine(start)
+                else idle + 1
+            )
+
+    def _propose(self, whole: Bools) -> Floats | None:
+        search, tree = self._search, self._tree
+
+        def watch(_: float, bound: float) -> bool:
+            search.report(bound)
+            return search.must_stop() or bound >= search.cutoff
+
+        design = tree.lowest_whole(
+            whole, lambda: watch(np.inf, tree.bound) or tree.solves > _MOST_TREE_SOLVES
+        )
+        search.raise_bound(tree.bound)
+        if design is None and tree.solves > _MOST_TREE_SOLVES and not search.is_over():
+            start = None if search.best is None else search.best[self._design_columns]
+            request = MipRequest(
+                np.flatnonzero(whole), 0.1 * search.allowance(search.bound), start=start, watch=watch
+            )
+            solution = self._master.whole(request)
+            search.raise_bound(solution.bound)
+            design = (
+                np.where(whole, np.round(solution.found[-1]), solution.found[-1]) if solution.found else None
+            )
+        search.is_infeasible |= search.bound == np.inf and search.best is None
+        return design
+
+    def _round(self, trial: Trial, whole: Bools, ceiling: float) -> None:
+        """Round the rest of a design's integers, and keep the result if it can come under the ceiling."""
+        descent = self._descent
+        if (design := dive(self._master, *descent.bounds(trial.design, whole))) is not None:
+            start = descent.evaluate(design, self._search.allowance(trial.cost))
+            polished = descent.run(start, self._columns.integer, self._ripe, ceiling)
+            if polished.cost < ceiling:
+                self._certify(polished)
+
+    def _certify(self, candidate: Trial) -> None:
+        """Dispatch a whole design on the network itself. Mend any slack, and raise its price if it pays."""
+        search, descent, design = self._search, self._descent, candidate.design
+        for _ in range(_MOST_MENDS):
+            trial = descent.evaluate(design, 0.05 * search.allowance(candidate.cost), strictly=True)
+            if self._offer(trial) or search.must_stop():
+                return
+            mended = descent.run(
+                trial,
+                self._columns.integer,
+                self._clean,
+                self._certified,
+                strictly=True,
+            )
+            if mended.cost >= self._certified:
+                return
+            design = mended.design
+            if mended.penalty > 0.5 * trial.penalty:
+                break
+        if trial.cost - search.bound <= search.allowance(trial.cost) and search.raise_penalty():
+            self._master.set_penalty_level(search.penalty_level)
+            self._periods.set_penalty_level(search.penalty_level)
+
+    def _offer(self, trial: Trial) -> bool:
+        """Returns false if the design needs slack."""
+        search, allowance = self._search, self._search.allowance(trial.cost)
+        if self._master.lower_cuts_to(trial.design, trial.estimates, 0.02 * allowance):
+            self._tree, search.bound = Tree(self._master), -np.inf
+            self._tree.lowest_whole(self._none, search.must_stop)
+            search.raise_bound(self._tree.bound)
+        dispatch = self._periods.dispatch(trial, 0.2 * allowance)
+        is_sound = dispatch is None or search.offer(*dispatch)
+        if is_sound:
+            self._certified = min(self._certified, trial.cost)
+        return is_sound
+
+    def _cheapest(self, least: Floats | None = None) -> Floats | None:
+        return self._master.cheapest_whole(self._columns.lower if least is None else least)
+
+    def rescue(self) -> None:
+        """With no design and no time, try the latest one rounded up, then larger ones, until one holds."""
+        columns = self._columns
+        is_size = (columns.stride > 0) & ~columns.is_account
+        latest = columns.lower if self._latest is None else self._latest
+        used = np.where(latest > 1e-6, latest, 0)
+        ample = np.maximum(2 * latest, columns.stride)
+        for sizes in (columns.lower, used, 1.5 * used, ample, columns.upper):
+            design = self._cheapest(
+                np.where(is_size, np.clip(sizes, columns.lower, columns.upper), columns.lower)
+            )
+            if design is not None:
+                self._offer(self._descent.evaluate(design, np.inf, strictly=True))
+            if self._search.best is not None and sizes is not columns.lower:
+                break

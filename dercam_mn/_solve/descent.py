@@ -1,0 +1,70 @@
+"""Minimise over the continuous part of a design, by cuts within a trust region."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._arrays import Bools, Floats
+from dercam_mn._solve.master import Master
+from dercam_mn._solve.periods import Periods, Trial
+from dercam_mn._solve.search import Search
+
+_FIRST_RADIUS = 0.3
+_MOST_ROUNDS = 400
+# As a share of a stride for each unit of gap, so that slivers never cost a noticeable part of the gap.
+_SLIVER = 1e-3
+
+
+class Descent:
+    def __init__(self, search: Search, master: Master, periods: Periods) -> None:
+        self._search, self._master, self._periods = search, master, periods
+        self._columns = columns = master.design.columns
+        # Many sites of one technology move together, so each gets a shorter stride.
+        crowd = np.where(columns.is_account, 1, np.sqrt(np.bincount(columns.block)[columns.block]))
+        self._stride = np.where(columns.stride > 0, columns.stride / crowd, np.inf)
+        self._sliver = np.minimum(_SLIVER * search.gap * columns.stride, columns.upper) * columns.wants_sliver
+
+    def bounds(self, design: Floats, fixed: Bools) -> tuple[Floats, Floats]:
+        return np.where(fixed, design, self._columns.lower), np.where(fixed, design, self._columns.upper)
+
+    def evaluate(self, design: Floats, tolerance: float, strictly: bool = False) -> Trial:
+        """Try a design on every period, and give the master the cuts."""
+        tried = design if strictly else np.where(self._sliver > design, self._sliver, design)
+        trial = self._periods.trial(tried, tolerance, strictly)
+        self._master.add_cuts(tried, trial.bounds, trial.slopes)
+        return replace(trial, design=design)
+
+    def run(
+        self,
+        center: Trial,
+        fixed: Bools,
+        tolerance: Callable[[Trial], float],
+        ceiling: float = np.inf,
+        strictly: bool = False,
+    ) -> Trial:
+        """The best trial, once it is within its tolerance of the least or the least is known to reach the ceiling."""
+        search, master, radius = self._search, self._master, _FIRST_RADIUS
+        lower, upper = self.bounds(center.design, fixed)
+        is_global = not fixed.any()
+        for _ in range(_MOST_ROUNDS):
+            if (lowest := master.relaxed(lower, upper)) is None:
+                break
+            if is_global:
+                search.raise_bound(lowest.cost)
+            open_gap, allowed = center.cost - lowest.cost, tolerance(center)
+            if open_gap <= allowed or lowest.cost >= ceiling or search.is_over():
+                break
+            reach = radius * self._stride
+            near = master.relaxed(
+                np.maximum(lower, center.design - reach), np.minimum(upper, center.design + reach)
+            )
+            if near is None or (promised := center.cost - near.cost) < 0.3 * allowed:
+                radius *= 3
+                continue
+            trial = self.evaluate(near.design, max(0.25 * promised, 0.3 * allowed), strictly)
+            kept_share = (center.cost - trial.cost) / promised
+            if kept_share > 0 or np.array_equal(trial.design, center.design):
+                center = trial
+            radius *= 2 if kept_share > 0.5 else 1 / 1.5 if kept_share < -0.5 else 1
+        return center

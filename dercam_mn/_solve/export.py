@@ -1,0 +1,30 @@
+"""Write the MILP for another solver to read."""
+
+import itertools
+import re
+import tempfile
+from pathlib import Path
+
+from dercam_mn._solve.direct import Direct
+
+FORMATS = (".lp", ".mps")
+
+
+def export(direct: Direct, path: Path) -> None:
+    """The program as last solved: with the network rows and binaries that the solve has added."""
+    live = direct.live
+    columns = _names(live.program.column_blocks, len(live.lower), "c")
+    rows = _names(live.program.row_blocks, live.row_count, "r")
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        draft = Path(scratch) / f"model{path.suffix.lower()}"
+        live.solver.write(draft, direct.whole.integer, columns, rows)
+        draft.replace(path)
+
+
+def _names(blocks: tuple[tuple[str, tuple[int, ...]], ...], count: int, prefix: str) -> list[str]:
+    """Such as c3_size_pv_0. The block's number keeps names apart after users' text is reduced to plain letters."""
+    names = []
+    for number, (name, shape) in enumerate(blocks):
+        stem = f"{prefix}{number}_{re.sub('[^A-Za-z0-9]+', '_', name)[:80]}"
+        names += ["_".join([stem, *map(str, index)]) for index in itertools.product(*map(range, shape))]
+    return names + [f"{prefix}_added_{index}" for index in range(count - len(names))]

@@ -1,0 +1,63 @@
+"""One period's dispatch for a given design, and the cut that it yields."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._solve.backend import Backend
+from dercam_mn._solve.live import LiveProgram, Point
+from dercam_mn._solve.program import Program
+from dercam_mn._solve.split import PeriodPart
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The period costs at least point.bound + slope · (any design − this design)."""
+
+    point: Point
+    slope: Floats
+
+
+class Period:
+    def __init__(self, part: PeriodPart, backend: Backend) -> None:
+        self.part = part
+        self.live = LiveProgram(part.program, backend, penalty_level=1.0)
+        self._moving = np.union1d(part.lower.columns, part.upper.columns)
+        self._row_shift = np.zeros(len(part.moving_rows))
+
+    def cut(self, design: Floats, tolerance: float, strictly: bool, passes: int) -> Cut:
+        part, program = self.part, self.part.program
+        lower, upper = program.columns.lower.copy(), program.columns.upper.copy()
+        floor, ceiling = (each.constant + each.per_design @ design for each in (part.lower, part.upper))
+        # Where both bounds meet, the moving one is taken as the one that holds.
+        floor_holds = floor >= lower[part.lower.columns] - 1e-9
+        ceiling_holds = ceiling <= upper[part.upper.columns] + 1e-9
+        lower[part.lower.columns[floor_holds]] = floor[floor_holds]
+        upper[part.upper.columns[ceiling_holds]] = ceiling[ceiling_holds]
+        self.live.set_bounds(self._moving, lower[self._moving], np.maximum(upper, lower)[self._moving])
+        rows, self._row_shift = part.moving_rows, part.per_design @ design
+        self.live.solver.set_row_bounds(
+            rows, program.row_lower[rows] - self._row_shift, program.row_upper[rows] - self._row_shift
+        )
+
+        point = self.live.solved(tolerance, strictly, passes)
+        reduced = point.solution.reduced_costs
+        slope = (
+            (np.maximum(reduced[part.lower.columns], 0) * floor_holds) @ part.lower.per_design
+            + (np.minimum(reduced[part.upper.columns], 0) * ceiling_holds) @ part.upper.per_design
+            - point.solution.duals[rows] @ part.per_design
+        )
+        return Cut(point, slope)
+
+    def as_it_stands(self) -> Program:
+        """The period with the last design fixed in it."""
+        program, count = self.part.program, len(self.part.program.columns)
+        shift = np.zeros(len(program.row_lower))
+        shift[self.part.moving_rows] = self._row_shift
+        columns = replace(
+            program.columns, lower=self.live.lower[:count].copy(), upper=self.live.upper[:count].copy()
+        )
+        return replace(
+            program, columns=columns, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift
+        )

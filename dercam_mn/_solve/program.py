@@ -1,0 +1,93 @@
+"""A mixed-integer program as matrices, with the few marks that the solvers use."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Bools, Floats, Ints
+from dercam_mn._feeder.network_model import NetworkModel
+
+DESIGN = -1  # the period of a column that has none
+SLACK_ALLOWED = 1e-5
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One entry a column. Only `cost` is ever reported."""
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    period: Ints
+    block: Ints  # columns made together, such as one technology's sizes
+    cost: Floats
+    tie_break: Floats  # too small to change a decision; picks the physical one among equal optima
+    penalty: Floats  # marks slack, which keeps every program feasible and must end at zero
+    forgiven: Floats  # slack that still counts as zero
+    stride: Floats  # continuous design columns: a move that is large, but not absurd
+    wants_sliver: Bools  # a size at which zero leaves the duals loose, so that trials keep a trace of it
+    stake: Floats  # integer design columns: what one step costs, directly or through the size that follows it
+    # An account is a design column that only records what the periods did, such as a month's peak. A period may
+    # overdraw it at a price no lower than its own, which changes no optimum and keeps the cuts gentle.
+    is_account: Bools
+    overdraft_cost: Floats
+    overdraft_penalty: Floats
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def take(self, chosen: Ints) -> Self:
+        return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)})
+
+    def joined(self, other: Self) -> Self:
+        pairs = {each.name: (getattr(self, each.name), getattr(other, each.name)) for each in fields(self)}
+        return replace(self, **{name: np.concatenate(pair) for name, pair in pairs.items()})
+
+    def objective(self, penalty_level: float) -> Floats:
+        return self.cost + self.tie_break + penalty_level * self.penalty
+
+
+@dataclass(frozen=True)
+class NetworkPorts:
+    """The columns that the network's rows touch. The rows themselves are made when a solution breaks them."""
+
+    model: NetworkModel
+    steps: Ints
+    injections: Ints  # steps × ports
+    losses: Ints
+    relief: Ints  # slack on every limit of a step, in kW at the bus where a kW helps most
+    exchange: Ints | None  # import and export × steps; they take up what the losses differ by
+    tolerance_kw: float
+    price: Floats  # a usual worth of a kW in each step
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise the objective, with row_lower ≤ matrix · x ≤ row_upper."""
+
+    columns: Columns
+    matrix: sp.csr_matrix
+    row_lower: Floats
+    row_upper: Floats
+    offset: float
+    exclusive: Ints  # 2 × pairs of columns, of which at most one may be above zero
+    network: NetworkPorts | None = None
+    is_written_out: bool = False  # the network's rows are all in the matrix
+    column_blocks: tuple[tuple[str, tuple[int, ...]], ...] = ()  # name and shape, in order
+    row_blocks: tuple[tuple[str, tuple[int, ...]], ...] = ()
+
+    def value(self, values: Floats, penalty_level: float = 0.0) -> float:
+        return float(self.columns.objective(penalty_level) @ values + self.offset)
+
+    def needs_slack(self, values: Floats) -> bool:
+        return bool(((self.columns.penalty > 0) & (values > self.columns.forgiven + SLACK_ALLOWED)).any())
+
+    def clashes(self, values: Floats) -> Ints:
+        """The exclusive pairs in which both columns are in use."""
+        return np.flatnonzero(values[self.exclusive].min(axis=0) > 1e-6)
+
+    def is_whole(self, values: Floats) -> bool:
+        counts = values[self.columns.integer]
+        return bool(np.abs(counts - np.round(counts)).max(initial=0) < 1e-6)

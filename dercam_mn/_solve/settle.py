@@ -1,0 +1,54 @@
+"""Turn a solver's solution into the one that is billed."""
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._errors import SolverError
+from dercam_mn._solve.backend import Backend, MipRequest
+from dercam_mn._solve.program import DESIGN, Program
+
+# A cost for what has none, so that a free technology is no larger than it needs to be.
+_THRIFT = 1e-5
+
+
+def settled(program: Program, backend: Backend, values: Floats, losses_kw: Floats) -> Floats:
+    """The grid takes up what the network's own losses differ by, and the accounts record what then happens."""
+    columns = program.columns
+    values = np.clip(np.where(columns.integer, np.round(values), values), columns.lower, columns.upper)
+    if (ports := program.network) and ports.exchange is not None:
+        before_kw = values[ports.exchange[0]] - values[ports.exchange[1]]
+        most_import, most_export = columns.upper[ports.exchange]
+        after_kw = np.clip(before_kw + losses_kw - values[ports.losses], -most_export, most_import)
+        values[ports.exchange] = np.maximum([after_kw, -after_kw], 0)
+        values[ports.losses] += after_kw - before_kw
+    if (design := np.flatnonzero(columns.period == DESIGN)).size:
+        values[design] = _least_design(program, backend, values, design)
+    return values
+
+
+def _least_design(program: Program, backend: Backend, values: Floats, design: Ints) -> Floats:
+    """The design columns for a fixed dispatch: accounts as they fall, and no more bought than is used."""
+    columns, matrix = program.columns.take(design), program.matrix[:, design]
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    fixed = (program.matrix @ np.where(program.columns.period == DESIGN, 0, values))[rows]
+    matrix, lower, upper = matrix[rows], program.row_lower[rows] - fixed, program.row_upper[rows] - fixed
+    # Most rows only bound one column, and as bounds they keep this program small.
+    single = np.diff(matrix.indptr) == 1
+    column, factor = matrix[single].indices, matrix[single].data
+    least, most = np.sort([lower[single] / factor, upper[single] / factor], axis=0)
+    floor, ceiling = columns.lower.copy(), columns.upper.copy()
+    np.maximum.at(floor, column, least)
+    np.minimum.at(ceiling, column, most)
+    # What the solver chose stays allowed, although rounding may have moved these bounds just past it.
+    chosen, is_decision = values[design], ~columns.is_account
+    floor = np.where(is_decision, np.minimum(floor, chosen), floor)
+    ceiling = np.where(is_decision, chosen, np.maximum(ceiling, floor))
+    solver = backend()
+    solver.add_columns(columns.objective(1.0) + _THRIFT, floor, ceiling)
+    solver.add_rows(matrix[~single], lower[~single], upper[~single])
+    if columns.integer.any():
+        if found := solver.solve_mip(MipRequest(np.flatnonzero(columns.integer))).found:
+            return np.clip(np.where(columns.integer, np.round(found[-1]), found[-1]), floor, ceiling)
+    elif solution := solver.solve_lp():
+        return solution.values
+    raise SolverError("The dispatch cannot be billed: its accounts contradict each other.")

@@ -1,0 +1,49 @@
+"""Choose a method and run it."""
+
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from dercam_mn._solve.decomposed import decomposition
+from dercam_mn._solve.direct import Direct
+from dercam_mn._solve.export import export
+from dercam_mn._solve.program import Program
+from dercam_mn._solve.search import Search
+from dercam_mn._solve.split import row_periods
+
+# Up to about here, one MILP is the quicker way.
+_MOST_DIRECT_COLUMNS = 2_500
+# How long the whole MILP may try to close what decomposition has left, if there is no time limit.
+CLOSING_S = 120.0
+
+
+def choose_method(program: Program, method: str) -> str:
+    if method == "direct" or row_periods(program) is None:
+        return "direct"
+    is_small = len(program.columns) <= _MOST_DIRECT_COLUMNS or program.columns.period.max() == 0
+    return "direct" if method == "auto" and is_small else "decomposed"
+
+
+def solve(
+    search: Search, method: str, workers: int, written_out: Program, export_to: Path | None = None
+) -> None:
+    """Leave the best design and the bound in `search`. `written_out` is the program for the direct method."""
+    # The matrices are small, and BLAS threads would only fight the workers for the cores.
+    with search.stopping_on_ctrl_c(), threadpool_limits(1, user_api="blas"):
+        if method == "decomposed":
+            with decomposition(search, workers) as by_period:
+                by_period.run()
+            if not search.is_over():
+                # What is left lies in the binaries within periods, which cuts cannot see.
+                if search.seconds_left == float("inf"):
+                    search.deadline = time.monotonic() + CLOSING_S
+                Direct(search, search.program).run()
+            return
+        direct = Direct(search, written_out)
+        direct.run()
+        if export_to:
+            export(direct, export_to)
+        if search.best is None and search.must_stop() and row_periods(search.program) is not None:
+            with decomposition(search, workers) as by_period:
+                by_period.rescue()

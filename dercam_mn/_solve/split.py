@@ -1,0 +1,146 @@
+"""Cut a program into its design part and one part for each period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._solve.program import DESIGN, Columns, NetworkPorts, Program
+
+
+@dataclass(frozen=True)
+class MovingBounds:
+    """Bounds of a period's columns that follow the design: constant + per_design · design."""
+
+    columns: Ints
+    constant: Floats
+    per_design: sp.csr_matrix
+
+
+@dataclass(frozen=True)
+class PeriodPart:
+    """A period as a program of its own: its columns, then an overdraft for each account that it uses."""
+
+    program: Program
+    columns: Ints  # where its own columns are in the whole
+    lower: MovingBounds
+    upper: MovingBounds
+    moving_rows: Ints
+    per_design: sp.csr_matrix  # the design's terms in the moving rows
+
+
+@dataclass(frozen=True)
+class Split:
+    design: Program
+    design_columns: Ints
+    periods: list[PeriodPart]
+
+
+def row_periods(program: Program) -> Ints | None:
+    """The period of each row, or None if a row ties periods together."""
+    matrix = program.matrix
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    of_entry = program.columns.period[matrix.indices]
+    period = np.full(matrix.shape[0], DESIGN)
+    np.maximum.at(period, row, of_entry)
+    return period if ((of_entry == DESIGN) | (of_entry == period[row])).all() else None
+
+
+def split(program: Program) -> Split:
+    of_row, of_column = row_periods(program), program.columns.period
+    assert of_row is not None
+    count = of_column.max() + 1
+    design_rows, *rows = _grouped(of_row + 1, count + 1)
+    design_columns, *columns = _grouped(of_column + 1, count + 1)
+    place = np.empty(len(of_column), dtype=np.int64)
+    for members in (design_columns, *columns):
+        place[members] = np.arange(len(members))
+    pairs = _grouped(of_column[program.exclusive[0]], count)
+    steps = _grouped(of_column[program.network.losses], count) if program.network else None
+    design = Program(
+        columns=program.columns.take(design_columns),
+        matrix=program.matrix[design_rows][:, design_columns],
+        row_lower=program.row_lower[design_rows],
+        row_upper=program.row_upper[design_rows],
+        offset=program.offset,
+        exclusive=program.exclusive[:, :0],
+    )
+    parts = []
+    for period in range(count):
+        matrix = program.matrix[rows[period]]
+        is_design = of_column[matrix.indices] == DESIGN
+        own = Program(
+            columns=program.columns.take(columns[period]),
+            matrix=_entries(matrix, ~is_design, place, len(columns[period])),
+            row_lower=program.row_lower[rows[period]],
+            row_upper=program.row_upper[rows[period]],
+            offset=0.0,
+            exclusive=place[program.exclusive[:, pairs[period]]],
+            network=_ports(program.network, steps[period], place) if program.network and steps else None,
+        )
+        linking = _entries(matrix, is_design, place, len(design_columns))
+        parts.append(_part(_with_overdrafts(own, linking, design.columns), linking, columns[period]))
+    return Split(design, design_columns, parts)
+
+
+def _grouped(labels: Ints, count: int) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))
+
+
+def _entries(matrix: sp.csr_matrix, chosen: np.ndarray, place: Ints, width: int) -> sp.csr_matrix:
+    starts = np.concatenate([[0], np.cumsum(chosen)])[matrix.indptr]
+    return sp.csr_matrix(
+        (matrix.data[chosen], place[matrix.indices[chosen]], starts), (matrix.shape[0], width)
+    )
+
+
+def _ports(ports: NetworkPorts, steps: Ints, place: Ints) -> NetworkPorts:
+    return replace(
+        ports,
+        steps=ports.steps[steps],
+        injections=place[ports.injections[steps]],
+        losses=place[ports.losses[steps]],
+        relief=place[ports.relief[steps]],
+        exchange=None if ports.exchange is None else place[ports.exchange[:, steps]],
+        price=ports.price[steps],
+    )
+
+
+def _with_overdrafts(own: Program, linking: sp.csr_matrix, design: Columns) -> Program:
+    used = np.unique(linking.indices)
+    used = used[design.is_account[used]]
+    accounts = design.take(used)
+    overdrafts = replace(
+        accounts,
+        lower=np.zeros(len(used)),
+        upper=np.full(len(used), np.inf),
+        cost=accounts.overdraft_cost,
+        penalty=accounts.overdraft_penalty,
+    )
+    matrix = sp.hstack([own.matrix, linking[:, used]], format="csr")
+    return replace(own, columns=own.columns.joined(overdrafts), matrix=matrix)
+
+
+def _part(own: Program, linking: sp.csr_matrix, columns: Ints) -> PeriodPart:
+    """A row that ties one operating column to the design becomes a bound, which costs the simplex nothing."""
+    matrix = own.matrix
+    single = np.flatnonzero((np.diff(matrix.indptr) == 1) & (own.row_lower != own.row_upper))
+    column, coefficient = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+    has_upper = np.isfinite(own.row_upper[single])
+    side = np.where(has_upper, own.row_upper[single], own.row_lower[single])
+    kept = np.ones(matrix.shape[0], dtype=bool)
+    bounds = []
+    for is_upper in (False, True):
+        of_kind = np.flatnonzero((has_upper == (coefficient > 0)) == is_upper)
+        chosen = of_kind[np.unique(column[of_kind], return_index=True)[1]]
+        per_design = sp.diags(-1 / coefficient[chosen]) @ linking[single[chosen]]
+        bounds.append(
+            MovingBounds(column[chosen], side[chosen] / coefficient[chosen], sp.csr_matrix(per_design))
+        )
+        kept[single[chosen]] = False
+    program = replace(own, matrix=matrix[kept], row_lower=own.row_lower[kept], row_upper=own.row_upper[kept])
+    linking = linking[kept]
+    moving_rows = np.flatnonzero(np.diff(linking.indptr))
+    return PeriodPart(program, columns, bounds[0], bounds[1], moving_rows, linking[moving_rows])

@@ -1,0 +1,104 @@
+"""Branch and bound on the master's cuts.
+
+Cuts only raise bounds, so one tree serves the whole search. A MIP solver would start afresh after each round
+of cuts, and that took most of the time.
+"""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from dercam_mn._arrays import Bools, Floats, Ints
+from dercam_mn._solve.master import Master, Proposal
+
+_WHOLE = 1e-6
+
+
+@dataclass(order=True)
+class _Node:
+    bound: float
+    serial: int
+    lower: Floats = field(compare=False)
+    upper: Floats = field(compare=False)
+    design: Floats = field(compare=False)
+    version: int = field(compare=False)  # of the cuts on which it was solved
+
+
+def fractional(design: Floats, whole: Bools) -> Ints:
+    return np.flatnonzero(whole & (np.abs(design - np.round(design)) > _WHOLE))
+
+
+class Tree:
+    def __init__(self, master: Master) -> None:
+        self._master, self._serials = master, count()
+        columns = master.design.columns
+        self._open = [_Node(-np.inf, -1, columns.lower, columns.upper, columns.lower, -1)]
+        # What branching down and up has gained for each unit of distance, starting from the column's stake.
+        self._gains = np.tile(columns.stake + 1e-6, (2, 1))
+        self._branchings = np.ones_like(self._gains)
+        self.solves = 0
+
+    @property
+    def bound(self) -> float:
+        return self._open[0].bound if self._open else np.inf
+
+    def lowest_whole(self, whole: Bools, should_stop: Callable[[], bool]) -> Floats | None:
+        """The design that the cuts rate best among those with these integers whole."""
+        while self._open and not should_stop():
+            node = self._open[0]
+            if node.version != self._master.version:
+                heapq.heappop(self._open)
+                self._push(node.lower, node.upper)
+            elif (candidates := fractional(node.design, whole)).size:
+                self._branch(heapq.heappop(self._open), candidates)
+            else:
+                return np.where(whole, np.round(node.design), node.design)
+        return None
+
+    def _push(self, lower: Floats, upper: Floats) -> Proposal | None:
+        self.solves += 1
+        if proposal := self._master.relaxed(lower, upper):
+            node = _Node(
+                proposal.cost, next(self._serials), lower, upper, proposal.design, self._master.version
+            )
+            heapq.heappush(self._open, node)
+        return proposal
+
+    def _branch(self, node: _Node, candidates: Ints) -> None:
+        part = node.design[candidates] % 1
+        distance = np.array([part, 1 - part])
+        expected = distance * self._gains[:, candidates] / self._branchings[:, candidates]
+        place = int(np.argmax(expected.prod(axis=0)))
+        column = candidates[place]
+        for is_up, bounds in enumerate(_halves(node.lower, node.upper, column, node.design[column])):
+            if child := self._push(*bounds):
+                self._gains[is_up, column] += max(child.cost - node.bound, 0) / max(
+                    distance[is_up, place], 0.01
+                )
+                self._branchings[is_up, column] += 1
+
+
+def dive(master: Master, lower: Floats, upper: Floats) -> Floats | None:
+    """Round one column at a time, the dearest and then the largest first, whichever way the cuts prefer."""
+    columns = master.design.columns
+    proposal = master.relaxed(lower, upper)
+    while proposal:
+        design = proposal.design
+        if not (candidates := fractional(design, columns.integer)).size:
+            return np.where(columns.integer, np.round(design), design)
+        column = candidates[np.lexsort((design[candidates], columns.stake[candidates]))[-1]]
+        halves = _halves(lower, upper, column, design[column])
+        options = [(option, *bounds) for bounds in halves if (option := master.relaxed(*bounds))]
+        if not options:
+            break
+        proposal, lower, upper = min(options, key=lambda option: option[0].cost)
+    return None
+
+
+def _halves(lower: Floats, upper: Floats, column: int, value: float) -> list[tuple[Floats, Floats]]:
+    capped, raised = upper.copy(), lower.copy()
+    capped[column], raised[column] = np.floor(value), np.ceil(value)
+    return [(lower, capped), (raised, upper)]

@@ -1,0 +1,157 @@
+"""Single-node beside multi-node, and what becomes of the single-node portfolio on the real network."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._case.case import Case
+from dercam_mn._errors import InfeasibleError, SolverError
+from dercam_mn._result.folder import plain
+from dercam_mn._result.result import Result
+from dercam_mn._site.build import build_site
+from dercam_mn._site.single_node import single_node
+from dercam_mn._site.site import Site
+from dercam_mn._solve.search import Progress
+from dercam_mn._studies.design import design_site
+from dercam_mn._studies.loading import located
+from dercam_mn._studies.options import Options
+from dercam_mn._studies.outcome import summary_head
+
+SINGLE, MULTI, PLACED, TOPPED_UP = "single-node", "multi-node", "single-node-placed", "single-node-topped-up"
+
+
+def compare(
+    case: Case,
+    *,
+    power_flow: str = "refined",
+    method: str = "auto",
+    solver: str = "auto",
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Design the case on one node and on its network, then place the single-node portfolio as well as it can be.
+
+    If that portfolio cannot hold, the cheapest design that contains it is found too. Each design is one of the
+    result's `parts`. The options are those of `design`, and the time limit holds for each design.
+    """
+    options = Options(power_flow, method, solver, gap, time_limit_s, workers, None, on_progress)
+    with located(case):
+        return compare_site(build_site(case), lambda _: options)
+
+
+def compare_site(site: Site, options_for: Callable[[str], Options]) -> Result:
+    started = time.perf_counter()
+    parts = {SINGLE: design_site(single_node(site), options_for(SINGLE))}
+    finding: dict[str, Any] = {"holds": None, "reason": "The study was interrupted."}
+    if not _was_interrupted(parts):
+        parts[MULTI] = design_site(site, options_for(MULTI))
+    if not _was_interrupted(parts):
+        finding = _place_portfolio(site, parts, options_for)
+
+    costs = {name.replace("-", "_"): _costs(part) for name, part in parts.items()}
+    single, multi = (costs.get(name, {}).get("total", np.nan) for name in ("single_node", "multi_node"))
+    for key, name in (
+        ("cost_total", "single_node_placed"),
+        ("topped_up_cost_total", "single_node_topped_up"),
+    ):
+        finding[key] = costs.get(name, {}).get("total")
+    statuses = [part.summary["status"] for name, part in parts.items() if name in (SINGLE, MULTI)]
+    status = (
+        "interrupted"
+        if _was_interrupted(parts)
+        else next((each for each in statuses if each != "optimal"), "optimal")
+    )
+    summary = summary_head("compare", site) | {
+        "status": status,
+        "seconds": time.perf_counter() - started,
+        **costs,
+        "multi_node_premium": (multi - single) / max(abs(single), 1.0),
+        "single_node_portfolio": finding,
+    }
+    return Result(plain(summary), {"portfolio": _portfolio(parts)}, parts)
+
+
+def _was_interrupted(parts: dict[str, Result]) -> bool:
+    return any(part.summary["status"] == "interrupted" for part in parts.values())
+
+
+def _place_portfolio(
+    site: Site, parts: dict[str, Result], options_for: Callable[[str], Options]
+) -> dict[str, Any]:
+    totals = parts[SINGLE].design.groupby("technology").capacity.sum().to_dict()
+    finding: dict[str, Any] = {"holds": None, "reason": None}
+    for name in (PLACED, TOPPED_UP):
+        try:
+            parts[name] = design_site(
+                _with_totals(site, totals, may_add=name == TOPPED_UP), options_for(name)
+            )
+        except InfeasibleError as error:
+            if name == PLACED:
+                findings = [
+                    line.removeprefix("- ") for line in str(error).splitlines() if line.startswith("- ")
+                ]
+                finding = {"holds": False, "reason": " ".join(findings or [str(error)])}
+            continue
+        except SolverError as error:
+            return finding | {"reason": finding["reason"] or str(error)}
+        if name == PLACED:
+            holds = parts[name].summary["validation"]["passed"]
+            return {
+                "holds": holds,
+                "reason": None if holds else "It holds in the zbus model, but fails in AC power flow.",
+            }
+    return finding
+
+
+def _with_totals(site: Site, totals: dict[str, float], may_add: bool) -> Site:
+    placements = []
+    for each in site.placements:
+        if each.spec.existing_size is None:
+            total = totals.get(each.name, 0.0)
+            # Sizes are rounded in the tables, and must not come out a hair too small.
+            most = np.inf if may_add else total * (1 + 1e-8) + 1e-6 * (total > 0)
+            least = min(total * (1 - 1e-8), np.sort(each.max_size)[::-1][: each.max_sites].sum())
+            each = replace(each, total_size=(least, most), max_size=np.minimum(each.max_size, most))
+        placements.append(each)
+    return replace(site, placements=tuple(placements))
+
+
+def _costs(part: Result) -> dict[str, Any]:
+    cost = part.summary["cost"]
+    return {
+        "status": part.summary["status"],
+        "total": cost["total"],
+        "investment": cost["investment"],
+        "operation": cost["total"] - cost["investment"],
+        "gap": cost["gap"],
+        "emissions_kg": part.summary["emissions_kg"],
+    }
+
+
+def _portfolio(parts: dict[str, Result]) -> pd.DataFrame:
+    """One row for each design and technology."""
+    rows = []
+    for name, part in parts.items():
+        for technology, own in part.utilisation.groupby("technology", sort=False):
+            capacity_factor = np.average(own.capacity_factor, weights=own.capacity)
+            rows.append(
+                (
+                    name,
+                    technology,
+                    own.capacity.sum(),
+                    own.unit.iloc[0],
+                    len(own),
+                    ", ".join(own.node),
+                    capacity_factor,
+                )
+            )
+    columns = ["design", "technology", "capacity", "unit", "sites", "nodes", "capacity_factor"]
+    return pd.DataFrame(rows, columns=columns, dtype=object).astype(
+        {"capacity": float, "sites": "int64", "capacity_factor": float}
+    )

@@ -1,0 +1,46 @@
+"""Design a site: the main job."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from dercam_mn._case.case import Case
+from dercam_mn._result.result import Result
+from dercam_mn._site.build import build_site
+from dercam_mn._site.single_node import single_node as as_single_node
+from dercam_mn._site.site import Site
+from dercam_mn._solve.search import Progress
+from dercam_mn._studies.loading import located
+from dercam_mn._studies.optimise import optimise
+from dercam_mn._studies.options import Options
+from dercam_mn._studies.outcome import result_of
+
+
+def design(
+    case: Case,
+    *,
+    single_node: bool = False,
+    power_flow: str = "refined",
+    method: str = "auto",
+    solver: str = "auto",
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    workers: int | None = None,
+    export_model: str | os.PathLike[str] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Choose, size and site the case's technologies, and validate the dispatch.
+
+    The options are those of `dercam-mn design`. `on_progress` is called with an object that has `cost`, `bound`,
+    `gap` and `seconds`. A design that stops short of the gap or fails validation is returned too: see
+    `summary["status"]`. Raises `InfeasibleError` if no allowed design serves the loads.
+    """
+    export_path = None if export_model is None else Path(export_model)
+    options = Options(power_flow, method, solver, gap, time_limit_s, workers, export_path, on_progress)
+    with located(case):
+        site = build_site(case)
+        return design_site(as_single_node(site) if single_node else site, options)
+
+
+def design_site(site: Site, options: Options) -> Result:
+    return result_of(site, optimise(site, options), options.power_flow)

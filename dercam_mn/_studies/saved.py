@@ -1,0 +1,57 @@
+"""Take up a saved result again."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from dercam_mn._case.case import Case
+from dercam_mn._check.validation import validate
+from dercam_mn._errors import InputError, Problem
+from dercam_mn._feeder.grid import grid_of
+from dercam_mn._readers.feeders.source import node_names
+from dercam_mn._result.folder import plain
+from dercam_mn._result.result import Result
+from dercam_mn._result.saved_inputs import CASE_FILE, unpacked
+from dercam_mn._site.build import build_site
+from dercam_mn._site.single_node import single_node
+from dercam_mn._site.site import Site
+from dercam_mn._studies.loading import load_case
+
+
+def case_of(result: Result) -> Case:
+    """The case that a result was made from, read from the result's own inputs/."""
+    files = {
+        name.removeprefix("inputs/"): content
+        for name, content in result._files.items()
+        if name.startswith("inputs/")
+    }
+    if CASE_FILE not in files:
+        mend = f"Give one of its parts: {', '.join(result.parts)}." if result.parts else "Run the case again."
+        raise InputError(Problem(f"The result has no inputs/{CASE_FILE}.", mend))
+    return load_case(unpacked(files))
+
+
+def site_of(result: Result) -> Site:
+    site = build_site(case_of(result))
+    return single_node(site) if result.summary["single_node"] else site
+
+
+def validate_again(result: Result) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Run the whole check anew on the tables, with the power flow on the result's own network.json."""
+    site, grid = site_of(result), None
+    if site.grid:
+        if (net := result.network) is None:
+            raise InputError(
+                Problem(
+                    "This file of the result is missing.",
+                    "Restore it, or run the case again.",
+                    "network.json",
+                )
+            )
+        grid = grid_of(net, node_names(net))
+        if grid.nodes != site.grid.nodes:
+            cause = "The supplied buses are not those of the case in inputs/."
+            raise InputError(Problem(cause, "Restore it, or run the case again.", "network.json"))
+    validation, violations = validate(replace(site, grid=grid), result.tables, result.summary, grid)
+    return plain(validation), violations

@@ -1,0 +1,129 @@
+"""Say what an infeasible case cannot serve, where and when."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU
+from dercam_mn._model.model import Model
+from dercam_mn._solve.program import SLACK_ALLOWED
+
+_MOST_NAMED = 5
+
+
+def explain_shortfall(model: Model, values: Floats | None) -> str:
+    """`values` is the solution that comes nearest to holding, or None if the design's own rules admit none."""
+    if values is None:
+        return "The limits on sizes, units and sites contradict each other. Loosen one of them."
+    findings = [*_network(model, values), *_unserved(model, values), *_emissions(model, values)]
+    lines = ["No allowed design meets every load within the limits. The one that comes nearest leaves this:"]
+    lines += [f"- {each}" for each in findings[:_MOST_NAMED]]
+    if len(findings) > _MOST_NAMED:
+        lines.append(f"- and {len(findings) - _MOST_NAMED} more like these.")
+    lines.append(
+        "Allow more or larger technologies there, widen the limit, or give the load a curtailment_price_per_kwh."
+    )
+    return "\n".join(lines)
+
+
+def _when(model: Model, amounts: Floats) -> str:
+    count = int((amounts > SLACK_ALLOWED).sum())
+    others = f", the worst of {count:,} such steps" if count > 1 else ""
+    return f"at {model.timeline.describe(int(amounts.argmax()))}{others}"
+
+
+def _kw(amount: float) -> str:
+    return f"{amount:,.1f} kW" if amount >= 1 else f"{amount:.2g} kW"
+
+
+def _unserved(model: Model, values: Floats) -> Iterator[str]:
+    site = model.site
+    found = []
+    for flow in model.flows:
+        if flow.name == "unserved":
+            found += [
+                (kw, node, flow)
+                for node, kw in zip(flow.nodes, values[flow.columns], strict=True)
+                if kw.max() > SLACK_ALLOWED
+            ]
+    for kw, node, flow in sorted(found, key=lambda each: -each[0].max()):
+        step, tariff = int(kw.argmax()), site.case.tariff
+        if flow.carrier != "electricity":
+            load = _kw(site.demand.kw[flow.carrier][node, step])
+            yield (
+                f"Node '{site.nodes[node]}' is short of {_kw(kw.max())} of {flow.carrier} {_when(model, kw)}. "
+                f"Its load then is {load}, and the plant and pipes that reach it are at their limits."
+            )
+        elif np.min(flow.factor) < 0:
+            limit = f"the export limit of {_kw(tariff.max_export_kw or 0)}" if tariff else "an isolated site"
+            yield (
+                f"Node '{site.nodes[node]}' has {_kw(kw.max())} more electricity than {limit} can "
+                f"take {_when(model, kw)}."
+            )
+        else:
+            load_kw = site.demand.kw["electricity"][:, step]
+            loaded = [f"'{site.nodes[each]}'" for each in np.argsort(-load_kw)[:3] if load_kw[each] > 0]
+            names = ", ".join(loaded or [f"'{site.nodes[node]}'"]) + (
+                " and others" if (load_kw > 0).sum() > 3 else ""
+            )
+            limit = (
+                f"import is limited to {_kw(tariff.max_import_kw or 0)}"
+                if tariff
+                else "with no tariff there is no grid"
+            )
+            yield (
+                f"The supply of node {names} is short of {_kw(kw.max())} of electricity {_when(model, kw)}. "
+                f"The load then is {_kw(load_kw.sum())}, generation is at its limit, and {limit}."
+            )
+
+
+def _network(model: Model, values: Floats) -> Iterator[str]:
+    if not (ports := model.network):
+        return
+    relief_kw, network = values[ports.relief], ports.model
+    steps = np.flatnonzero(relief_kw > SLACK_ALLOWED)
+    if not steps.size:
+        return
+    point = network.evaluate(steps, values[ports.injections[steps]])
+    worst = point.values[1:].argmax(axis=0)
+    for function in sorted(set(worst), key=lambda each: -relief_kw[steps[worst == each]].max()):
+        limit, own_kw = network.limits[function], np.zeros(len(relief_kw))
+        own_kw[steps[worst == function]] = relief_kw[steps[worst == function]]
+        place = int(np.searchsorted(steps, own_kw.argmax()))
+        excess, when = point.values[1 + function, place], _when(model, own_kw)
+        short = f"That is a shortfall of about {_kw(own_kw.max())}."
+        if point.collapsed[place]:
+            kind = "line" if limit.kind == "loading" else "node"
+            yield (
+                f"The voltage collapses {when}: the network cannot carry the load, least of all at "
+                f"{kind} '{limit.place}'. {short}"
+            )
+        elif limit.kind == "loading":
+            loading_pct = network.flow(values[ports.injections]).loading_pct
+            percent = loading_pct[network.grid.branches.element_names.index(limit.place), steps[place]]
+            percent = percent if np.isfinite(percent) else 100 * (1 + excess * LOADING_UNIT)
+            yield f"Line '{limit.place}' is loaded to {percent:.1f} % of its current limit {when}. {short}"
+        elif limit.kind == "angle":
+            yield (
+                f"The voltage angle at node '{limit.place}' leaves the zbus polygon {when}. Widen "
+                "network.zbus.max_angle_deg."
+            )
+        else:
+            sign, bound = (
+                (-1, network.min_voltage_pu) if limit.kind == "min_voltage" else (1, network.max_voltage_pu)
+            )
+            beyond_pu = excess * VOLTAGE_UNIT_PU
+            yield (
+                f"The voltage at node '{limit.place}' is {bound + sign * beyond_pu:.4f} pu, {beyond_pu:.4f} "
+                f"{'below' if sign < 0 else 'above'} the limit {limit.kind}_pu of {bound:g}, {when}. {short}"
+            )
+
+
+def _emissions(model: Model, values: Floats) -> Iterator[str]:
+    cap_kg, emitted_kg = model.site.case.objective.max_emissions_kg, model.emissions.total(values)
+    if cap_kg is not None and emitted_kg > cap_kg + SLACK_ALLOWED:
+        yield (
+            f"Emissions over all nodes and steps are {emitted_kg:,.0f} kg a year, {emitted_kg - cap_kg:,.0f} above "
+            f"the limit objective.max_emissions_kg of {cap_kg:,.0f}."
+        )
