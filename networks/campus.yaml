@@ -18,7 +18,7 @@ time:
   method: typical_days          # each month's peak day, weekday and weekend day: 864 steps
 
 # To use a feeder file instead, replace voltage_kv, slack and lines with `source: my-feeder.json`.
-# The ring's far cables are old and thin, so where the plant stands matters.
+# The ring's far cables are too thin for the labs and the clinic, so where the plant stands matters.
 network:
   voltage_kv: 4.16
   slack: substation             # the node that joins the grid
@@ -26,9 +26,9 @@ network:
   max_voltage_pu: 1.05
   lines:
     - {from: substation, to: offices, length_m: 500, r_ohm_per_km: 0.32, x_ohm_per_km: 0.11, max_current_a: 230}
-    - {from: offices, to: labs, length_m: 900, r_ohm_per_km: 1.2, x_ohm_per_km: 0.13, max_current_a: 90}
-    - {from: labs, to: clinic, length_m: 600, r_ohm_per_km: 1.2, x_ohm_per_km: 0.13, max_current_a: 60}
-    - {from: clinic, to: housing, length_m: 900, r_ohm_per_km: 1.2, x_ohm_per_km: 0.13, max_current_a: 90}
+    - {from: offices, to: labs, length_m: 900, r_ohm_per_km: 1.9, x_ohm_per_km: 0.14, max_current_a: 55}
+    - {from: labs, to: clinic, length_m: 600, r_ohm_per_km: 1.9, x_ohm_per_km: 0.14, max_current_a: 55}
+    - {from: clinic, to: housing, length_m: 900, r_ohm_per_km: 1.9, x_ohm_per_km: 0.14, max_current_a: 55}
     - {from: housing, to: substation, length_m: 700, r_ohm_per_km: 0.32, x_ohm_per_km: 0.11, max_current_a: 230}
 
 # Pipes run both ways. The offices have none, so they make their own heat.
