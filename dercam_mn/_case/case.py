@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Section
+from dercam_mn._case.finance import Finance
 from dercam_mn._case.network import Network, Pipe
 from dercam_mn._case.series import Series
 from dercam_mn._case.tariff import Tariff
@@ -85,6 +86,8 @@ class Case(Section):
     """What to minimise."""
     solver: SolverSettings = SolverSettings()
     """When to stop."""
+    finance: Finance = Finance()
+    """The terms of the cash-flow analysis."""
     time: Time = TypicalDays()
     """The periods and steps."""
     network: Network | None = None

@@ -7,6 +7,7 @@ import numpy as np
 from dercam_mn._check.bill import grid_bill
 from dercam_mn._check.books import Books
 from dercam_mn._check.equipment import output_kw
+from dercam_mn._check.finance import finance_terms
 
 
 def recomputed_costs(books: Books) -> tuple[dict[str, float], float]:
@@ -31,6 +32,7 @@ def recomputed_costs(books: Books) -> tuple[dict[str, float], float]:
         emissions_kg += np.maximum(exchange_kw, 0) * books.hours @ site.series["tariff", "co2_kg_per_kwh"]
     terms["carbon_tax"] = case.carbon_tax_per_kg * emissions_kg
     terms["curtailment"] = _curtailment_cost(books)
+    terms |= finance_terms(books, dict(terms))
     return terms, float(emissions_kg)
 
 

@@ -18,6 +18,10 @@ def design(
     single_node: Annotated[
         bool, typer.Option("--single-node", help="Put everything on one lossless node.")
     ] = False,
+    fix: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the design of an earlier result, and only run it."),
+    ] = None,
     power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,
@@ -34,6 +38,7 @@ def design(
 ) -> None:
     """Choose, size and site the technologies, and check every step in AC power flow."""
     started = time.perf_counter()
+    from dercam_mn._result.folder import load_result
     from dercam_mn._result.ownership import check_target
     from dercam_mn._studies.design import design as design_case
     from dercam_mn._studies.loading import load_case
@@ -45,6 +50,7 @@ def design(
         result = design_case(
             case,
             single_node=single_node,
+            fix=None if fix is None else load_result(fix),
             power_flow=power_flow.value,
             method=method.value,
             solver=solver.value,

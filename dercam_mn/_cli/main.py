@@ -1,28 +1,20 @@
 """The command line. Each command has a file of its own, and imports the engine only when it runs."""
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import dercam_mn
-from dercam_mn._cli.check import check
 from dercam_mn._cli.common import guarded
-from dercam_mn._cli.compare import compare
-from dercam_mn._cli.design import design
-from dercam_mn._cli.examples import examples
-from dercam_mn._cli.init import init
 from dercam_mn._cli.terminal import prepare_streams, say
-from dercam_mn._cli.validate import validate
 
 # In the order of the help page.
 COMMANDS = (
-    examples,
-    init,
-    check,
-    design,
-    compare,
-    validate,
-)
+    "examples", "init", "check", "inspect", "design", "compare", "validate", "report", "replay", "operate", "sweep",
+    "break_even", "pareto", "outages", "bill",
+)  # fmt: skip
 
 app = typer.Typer(
     add_completion=False,
@@ -30,8 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in COMMANDS:
-    app.command(command.__name__.replace("_", "-"))(guarded(command))
+for name in COMMANDS:
+    if find_spec(f"dercam_mn._cli.{name}"):
+        app.command(name.replace("_", "-"))(guarded(getattr(import_module(f"dercam_mn._cli.{name}"), name)))
 
 
 @app.callback(invoke_without_command=True)

@@ -3,7 +3,6 @@
 import codecs
 import io
 import json
-import math
 import re
 import sys
 import unicodedata
@@ -11,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dercam_mn._errors import Note
+from dercam_mn._plain import plain
 
 # Control characters, and those that reverse the direction of text.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -86,14 +86,4 @@ def print_notes(notes: Iterable[Note], *, stderr: bool = False) -> None:
 
 def print_json(value: Any) -> None:
     """Print strict JSON in ASCII on standard output. A number that is not finite becomes null."""
-    print(json.dumps(_strict(value), indent=2, allow_nan=False, default=str), flush=True)
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json.dumps(plain(value), indent=2, allow_nan=False, default=str), flush=True)

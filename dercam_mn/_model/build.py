@@ -8,6 +8,7 @@ from dercam_mn._case.technologies import Storage
 from dercam_mn._feeder.zbus import ZbusModel
 from dercam_mn._model.converters import add_converter
 from dercam_mn._model.electricity import add_electricity
+from dercam_mn._model.finance import add_finance
 from dercam_mn._model.investment import add_sizes
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.pipes import add_pipes
@@ -33,6 +34,7 @@ def build_model(site: Site, power_flow: str) -> Model:
             add_thermal_balance(model, carrier)
     add_electricity(model, power_flow)
     _add_emissions_cap(model)
+    add_finance(model)
     return model
 
 

@@ -67,19 +67,23 @@ class Builder:
         """Of each pair at most one may be in use. It costs a binary only where a solution breaks the rule."""
         self._exclusive.append(np.vstack([first.ravel(), second.ravel()]))
 
+    def mark_up_overdrafts(self, factor: float) -> None:
+        """Keep overdrafts no cheaper than their accounts, after the accounts' own costs were raised."""
+        self._attributes["overdraft_cost"] = [factor * part for part in self._attributes["overdraft_cost"]]
+
     def upper(self, columns: Ints) -> Floats:
         return np.concatenate(self._attributes["upper"])[columns]
 
     def program(self, cost: Floats, offset: float, network: NetworkPorts | None) -> Program:
         attributes: dict[str, Any] = {name: np.concatenate(parts) for name, parts in self._attributes.items()}
-        padded = np.pad(cost, (0, self.column_count - len(cost)))
+        attributes["cost"] = np.pad(cost, (0, self.column_count - len(cost)))
         coefficients, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sp.csr_matrix(
             (coefficients, (rows, columns)), (self.row_count, self.column_count), dtype=float
         )
         matrix.eliminate_zeros()
         return Program(
-            columns=Columns(**attributes | {"cost": padded}),
+            columns=Columns(**attributes),
             matrix=matrix,
             row_lower=np.concatenate(self._row_lower),
             row_upper=np.concatenate(self._row_upper),

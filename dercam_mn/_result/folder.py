@@ -1,28 +1,16 @@
 """The files of a result folder."""
 
 import json
-import math
 import os
 from pathlib import Path
-from typing import Any
 
 from dercam_mn._errors import InputError, Problem
+from dercam_mn._plain import plain
 from dercam_mn._result.csv_tables import column_kinds, from_csv, to_csv
 from dercam_mn._result.ownership import MANIFEST, SUMMARY, manifest_of, owned_files, read_manifest
 from dercam_mn._result.result import FORMAT, Result
 
 _KEPT_FILES = ("network.json", "inputs/")
-
-
-def plain(value: Any) -> Any:
-    """A value as strict JSON holds it: numpy's numbers as Python's, and None for what is not finite."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def files_of(result: Result) -> dict[str, bytes]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dercam_mn._case.case import Case
 from dercam_mn._errors import InfeasibleError, SolverError
-from dercam_mn._result.folder import plain
+from dercam_mn._plain import plain
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import build_site
 from dercam_mn._site.single_node import single_node

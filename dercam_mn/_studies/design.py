@@ -7,6 +7,7 @@ from pathlib import Path
 from dercam_mn._case.case import Case
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import build_site
+from dercam_mn._site.fixed import with_design
 from dercam_mn._site.single_node import single_node as as_single_node
 from dercam_mn._site.site import Site
 from dercam_mn._solve.search import Progress
@@ -20,6 +21,7 @@ def design(
     case: Case,
     *,
     single_node: bool = False,
+    fix: Result | None = None,
     power_flow: str = "refined",
     method: str = "auto",
     solver: str = "auto",
@@ -39,7 +41,8 @@ def design(
     options = Options(power_flow, method, solver, gap, time_limit_s, workers, export_path, on_progress)
     with located(case):
         site = build_site(case)
-        return design_site(as_single_node(site) if single_node else site, options)
+        site = as_single_node(site) if single_node else site
+        return design_site(site if fix is None else with_design(site, fix.tables), options)
 
 
 def design_site(site: Site, options: Options) -> Result:

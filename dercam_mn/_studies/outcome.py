@@ -19,9 +19,9 @@ from dercam_mn._feeder import existence
 from dercam_mn._feeder.network_model import Flow
 from dercam_mn._feeder.zbus import ZbusModel
 from dercam_mn._model.model import Model
+from dercam_mn._plain import plain
 from dercam_mn._result import tables as tabulate
 from dercam_mn._result.built_network import built_network
-from dercam_mn._result.folder import plain
 from dercam_mn._result.result import FORMAT, Result
 from dercam_mn._result.saved_inputs import net_as_json, saved_inputs
 from dercam_mn._site.site import Site

@@ -9,8 +9,8 @@ from dercam_mn._case.case import Case
 from dercam_mn._check.validation import validate
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._feeder.grid import grid_of
+from dercam_mn._plain import plain
 from dercam_mn._readers.feeders.source import node_names
-from dercam_mn._result.folder import plain
 from dercam_mn._result.result import Result
 from dercam_mn._result.saved_inputs import CASE_FILE, unpacked
 from dercam_mn._site.build import build_site
