@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dercam_mn._cli import solving
 from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
 from dercam_mn._cli.summary_text import amount, percent, shortcomings
-from dercam_mn._cli.terminal import print_json, print_table, say
+from dercam_mn._cli.terminal import print_table, say
 
 if TYPE_CHECKING:
     from dercam_mn._result.result import Result
@@ -22,6 +22,7 @@ def compare(
     workers: solving.WorkersOption = None,
     settings: SetOption = None,
     scenario: ScenarioOption = None,
+    xlsx: solving.XlsxOption = False,
     as_json: JsonOption = False,
     quiet: solving.QuietOption = False,
 ) -> None:
@@ -39,12 +40,7 @@ def compare(
         result = compare_site(
             build_site(case), lambda part: Options(*chosen, on_progress=progress.start(part))
         )
-    result.save(out)
-    if as_json:
-        print_json(result.summary)
-    else:
-        _print_comparison(result)
-        say(f"\nDone in {result.summary['seconds']:.1f} s. The results are in {out}")
+    solving.deliver(result, out, xlsx, as_json, _print_comparison)
     asked = [
         (name, part)
         for name, part in result.parts.items()

@@ -9,7 +9,6 @@ import typer
 from dercam_mn._cli import solving
 from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
 from dercam_mn._cli.summary_text import print_design, shortcomings
-from dercam_mn._cli.terminal import print_json, say
 
 
 def design(
@@ -33,6 +32,7 @@ def design(
     ] = None,
     settings: SetOption = None,
     scenario: ScenarioOption = None,
+    xlsx: solving.XlsxOption = False,
     as_json: JsonOption = False,
     quiet: solving.QuietOption = False,
 ) -> None:
@@ -62,10 +62,5 @@ def design(
         )
     result.summary["timing"] = {"reading_s": reading_s} | result.summary["timing"]
     result.summary["seconds"] = time.perf_counter() - started
-    result.save(out)
-    if as_json:
-        print_json(result.summary)
-    else:
-        print_design(result)
-        say(f"\nDone in {result.summary['seconds']:.1f} s. The result is in {out}")
+    solving.deliver(result, out, xlsx, as_json, print_design)
     solving.exit_if_short(shortcomings(result))

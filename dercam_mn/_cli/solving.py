@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dercam_mn._cli.common import ExitCode
-from dercam_mn._cli.terminal import say
+from dercam_mn._cli.terminal import print_json, say
 
 if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
     from dercam_mn._solve.search import Progress
 
 _SECONDS_BETWEEN_LINES = 2.0
@@ -54,6 +56,7 @@ TimeLimitOption = Annotated[
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Periods solved at once. Default: the cores.")
 ]
+XlsxOption = Annotated[bool, typer.Option("--xlsx", help="Also write the tables as one workbook.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
@@ -94,6 +97,17 @@ class ProgressLine:
 
     def __exit__(self, *_: object) -> None:
         self.finish()
+
+
+def deliver(result: "Result", out: Path, xlsx: bool, as_json: bool, show: Callable[["Result"], None]) -> None:
+    """Save the result with its report, then print its summary as JSON, or in words through `show`."""
+    result.save(out, xlsx=xlsx)
+    if as_json:
+        print_json(result.summary)
+        return
+    show(result)
+    say(f"\nDone in {result.summary['seconds']:.1f} s. The result is in {out}")
+    say(f"Open {out / 'report.html'} in a browser.")
 
 
 def exit_if_short(reasons: list[str]) -> None:

@@ -9,14 +9,18 @@ from dercam_mn._plain import plain
 from dercam_mn._result.csv_tables import column_kinds, from_csv, to_csv
 from dercam_mn._result.ownership import MANIFEST, SUMMARY, manifest_of, owned_files, read_manifest
 from dercam_mn._result.result import FORMAT, Result
+from dercam_mn._result.workbook import workbook_of
 
+WORKBOOK = "tables.xlsx"
 _KEPT_FILES = ("network.json", "inputs/")
 
 
-def files_of(result: Result) -> dict[str, bytes]:
+def files_of(result: Result, *, xlsx: bool = False) -> dict[str, bytes]:
     files = dict(result._files)
     files[SUMMARY] = json.dumps(plain(result.summary), indent=2, allow_nan=False).encode() + b"\n"
     files |= {f"{name}.csv": to_csv(table) for name, table in result.tables.items()}
+    if xlsx:
+        files[WORKBOOK] = workbook_of(result)
     for name, part in result.parts.items():
         files |= {f"{name}/{inner}": content for inner, content in files_of(part).items()}
     kinds = {name: column_kinds(table) for name, table in result.tables.items()}

@@ -46,9 +46,22 @@ class Result:
             unpacked({"network.json": self._files["network.json"]}).with_name("network.json")
         )
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result folder. It replaces an earlier result, and refuses any other folder that is not empty."""
+    def save(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
+        """Write the result folder. It replaces an earlier result, and refuses any other folder that is not empty.
+
+        `xlsx` adds the tables as one workbook, tables.xlsx.
+        """
         from dercam_mn._result.folder import files_of
         from dercam_mn._result.ownership import write_folder
 
-        write_folder(Path(folder), files_of(self))
+        write_folder(Path(folder), files_of(self, xlsx=xlsx))
+
+
+def flat_summary(value: Any, key: str = "") -> dict[str, Any]:
+    """Every value of a summary under its dotted key."""
+    if not isinstance(value, dict | list):
+        return {key: value}
+    flat = {}
+    for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+        flat |= flat_summary(item, f"{key}.{name}" if key else str(name))
+    return flat
