@@ -1,9 +1,9 @@
 """What the grid charges and pays."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from dercam_mn._case.base import Month, Name, NonNegative, Section
 from dercam_mn._case.series import Series
@@ -47,10 +47,20 @@ class TariffPeriod(Section):
 class Tariff(Section):
     """The grid connection. A case without one is isolated."""
 
-    import_price_per_kwh: Series
-    """The price of import outside every period."""
+    urdb: Name | None = None
+    """A JSON record of the Utility Rate Database, in place of import prices, demand charges and periods."""
+    urdb_label: Name | None = None
+    """The label of the record, where the file holds several."""
+    tiers_count: Literal["month", "period"] | None = None
+    """Whose energy a record's tiers count. By default the month's, if its periods have the same limits."""
+    import_price_per_kwh: Series | None = None
+    """The price of import outside every period. A tariff needs either this or `urdb`."""
     export_price_per_kwh: Series = 0
-    """The price of export outside every period."""
+    """The price of export outside every period. Unless it is 0, it replaces a record's sell rates."""
+    net_metering: bool | None = None
+    """Export earns the import price, and a year's surplus the export price. By default as a record says."""
+    fixed_charge_per_month: NonNegative = 0
+    """Paid each month whatever is used, on top of a record's own."""
     max_import_kw: NonNegative | None = None
     """The most that may be imported; by default there is no limit."""
     max_export_kw: NonNegative | None = None
@@ -61,3 +71,16 @@ class Tariff(Section):
     """Emissions of each kWh imported. Export earns no credit."""
     periods: tuple[TariffPeriod, ...] = ()
     """Time-of-use periods. The first that matches a step and states a price sets that price."""
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.urdb is None:
+            if self.import_price_per_kwh is None:
+                raise ValueError("The tariff has no price. Add import_price_per_kwh, or urdb: FILE.")
+            if extra := [key for key in ("urdb_label", "tiers_count") if getattr(self, key)]:
+                raise ValueError(f"{extra[0]} is for a rate record. Add urdb: FILE, or remove it.")
+            return self
+        extra = ["import_price_per_kwh"] * (self.import_price_per_kwh is not None)
+        if extra := extra + [key for key in ("demand_charge_per_kw", "periods") if getattr(self, key)]:
+            raise ValueError(f"A tariff with urdb cannot also have {', '.join(extra)}. Remove one or other.")
+        return self

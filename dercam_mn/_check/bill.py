@@ -1,62 +1,90 @@
-"""The grid's bill for a dispatch, worked out piece by piece of each step."""
+"""The grid's bill, month by month. It shares the tariff as read with the model, and nothing else."""
+
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from dercam_mn._arrays import Bools, Floats
 from dercam_mn._case.tariff import Tariff, TariffPeriod, hour_range
+from dercam_mn._check import bill_urdb
+from dercam_mn._check.usage import Usage, usage_of_steps
+from dercam_mn._errors import KeyPath
+from dercam_mn._readers.tariffs import Rate
 from dercam_mn._site.site import Site
+
+TERMS = ("grid_energy", "grid_demand", "grid_export", "grid_fixed", "grid_minimum")
+PriceOf = Callable[[KeyPath], Floats]  # a series of the tariff, with a value for each piece
+
+
+def monthly_bill(site: Site, exchange_kw: Floats) -> pd.DataFrame:
+    """Months 1 to 12 × cost terms, for the import less the export of each step. Credits are negative."""
+    tariff, rate, months = site.case.tariff, site.inputs.rate, pd.RangeIndex(1, 13, name="month")
+    if tariff is None:
+        return pd.DataFrame(0.0, months, list(TERMS))
+    usage = usage_of_steps(site.timeline, np.asarray(exchange_kw, dtype=float), edges_h(tariff, rate))
+    bill = bill_of(tariff, rate, usage, lambda key: site.series[key][usage.source])
+    return bill.set_axis(usage.months + 1).reindex(months, fill_value=0.0)
 
 
 def grid_bill(site: Site, tariff: Tariff, exchange_kw: Floats) -> dict[str, float]:
-    timeline = site.timeline
-    middle_h, length_h = _pieces(site, tariff)
-    # Steps × pieces × months. A period that occurs in several months spends an equal part of its days in each.
-    hours = (timeline.days[:, None] * length_h)[:, :, None] * (
-        timeline.in_month.T / timeline.in_month.sum(axis=1)
-    ).T[:, None]
-    imported, exported = np.maximum(exchange_kw, 0), np.maximum(-exchange_kw, 0)
-    matches = [_matches(site, period, middle_h) for period in tariff.periods]
-
-    def energy(field: str, kw: Floats) -> float:
-        priced = [index for index, period in enumerate(tariff.periods) if getattr(period, field) is not None]
-        price = np.select(
-            [*(matches[index] for index in priced), np.True_],
-            [
-                site.series[key][:, None, None]
-                for key in [*(("tariff", "periods", i, field) for i in priced), ("tariff", field)]
-            ],
-        )
-        return float((price * hours).sum(axis=(1, 2)) @ kw)
-
-    def peaks_kw(chosen: Bools) -> float:
-        return float((imported[:, None] * chosen.any(axis=1)).max(axis=0).sum())
-
-    demand = tariff.demand_charge_per_kw * peaks_kw(hours > 0)
-    for period, match in zip(tariff.periods, matches, strict=True):
-        demand += period.demand_charge_per_kw * peaks_kw(match & (hours > 0))
-    return {
-        "grid_energy": energy("import_price_per_kwh", imported),
-        "grid_export": -energy("export_price_per_kwh", exported),
-        "grid_demand": demand,
-    }
+    """The year's total of each term."""
+    usage = usage_of_steps(site.timeline, exchange_kw, edges_h(tariff, site.inputs.rate))
+    bill = bill_of(tariff, site.inputs.rate, usage, lambda key: site.series[key][usage.source])
+    return {term: float(bill[term].sum()) for term in TERMS}
 
 
-def _pieces(site: Site, tariff: Tariff) -> tuple[Floats, Floats]:
-    """Cut each step wherever a period begins or ends. Returns the pieces' clock times and lengths."""
-    start_h, end_h = (
-        site.timeline.start_hour[:, None],
-        (site.timeline.start_hour + site.timeline.duration_h)[:, None],
+def edges_h(tariff: Tariff, rate: Rate | None) -> Floats:
+    """The times of day at which a price may change."""
+    if rate is None:
+        return np.array([edge for period in tariff.periods for edge in hour_range(period.hours)])
+    parts = np.lcm.reduce([each.period.shape[2] for each in (rate.energy, *rate.timed_demand.values())])
+    return np.arange(parts) * 24 / parts
+
+
+def bill_of(tariff: Tariff, rate: Rate | None, usage: Usage, price_of: PriceOf) -> pd.DataFrame:
+    """A row for each bill of the usage. What is settled once a year falls on the last."""
+    net_kwh = usage.kw * usage.hours
+    bought_kwh, sold_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
+    is_netted = rate.has_net_metering if rate else bool(tariff.net_metering)
+    sell = _plain_price(tariff, "export_price_per_kwh", usage, price_of)
+    fixed = tariff.fixed_charge_per_month * usage.share
+    if rate is None:
+        buy = _plain_price(tariff, "import_price_per_kwh", usage, price_of)
+        energy, demand = usage.by_bill(buy * bought_kwh), tariff.demand_charge_per_kw * usage.peak_kw()
+        for period in tariff.periods:
+            demand = demand + period.demand_charge_per_kw * usage.peak_kw(_matches(period, usage))
+    else:
+        buy = bill_urdb.first_tier_price(rate, usage)
+        if tariff.export_price_per_kwh == 0:
+            sell = rate.sell_per_kwh[bill_urdb.period_of(rate.energy, usage)]
+        energy = usage.by_bill(buy * bought_kwh)
+        energy += bill_urdb.beyond_first_tier(rate, usage, net_kwh if is_netted else bought_kwh)
+        demand = bill_urdb.demand_charges(rate, usage)
+        fixed = fixed + rate.fixed.per_month * usage.share + rate.fixed.per_day * usage.days
+    export = 0.0 - usage.by_bill((buy if is_netted else sell) * sold_kwh)
+
+    top_up = np.zeros(len(fixed))
+    if rate and (least := rate.minimum.per_month * usage.share + rate.minimum.per_day * usage.days).any():
+        top_up = np.maximum(least - (energy + demand + export + fixed), 0)
+    if is_netted:
+        export[-1] += max(sell @ net_kwh - (energy + export + top_up).sum(), 0)
+    if rate and rate.minimum_per_year:
+        paid = (energy + demand + export + fixed + top_up).sum()
+        top_up[-1] += max(rate.minimum_per_year * usage.share.sum() / 12 - paid, 0)
+    return pd.DataFrame(dict(zip(TERMS, (energy, demand, export, fixed, top_up), strict=True)))
+
+
+def _plain_price(tariff: Tariff, field: str, usage: Usage, price_of: PriceOf) -> Floats:
+    priced = [(i, period) for i, period in enumerate(tariff.periods) if getattr(period, field) is not None]
+    return np.select(
+        [*(_matches(period, usage) for _, period in priced), np.True_],
+        [*(price_of(("tariff", "periods", i, field)) for i, _ in priced), price_of(("tariff", field))],
     )
-    edges = np.unique([0.0, *(edge % 24 for period in tariff.periods for edge in hour_range(period.hours))])
-    cuts = (edges + 24 * np.arange(np.ceil(end_h.max() / 24) + 1)[:, None]).ravel()
-    points = np.clip(cuts, start_h, end_h)
-    return (points[:, 1:] + points[:, :-1]) / 2 % 24, np.round(np.diff(points), 9)
 
 
-def _matches(site: Site, period: TariffPeriod, clock_h: Floats) -> Bools:
-    start, end = hour_range(period.hours)
+def _matches(period: TariffPeriod, usage: Usage) -> Bools:
+    (start, end), clock_h = hour_range(period.hours), usage.clock_h
     in_hours = (start <= clock_h) & (clock_h < end) if start < end else (start <= clock_h) | (clock_h < end)
-    weekday = site.timeline.is_weekday
-    on_day = {"all": np.ones_like(weekday), "weekdays": weekday, "weekends": ~weekday}[period.days]
-    in_months = np.array([period.months is None or month in period.months for month in range(1, 13)])
-    return (in_hours.T & on_day).T[:, :, None] & in_months
+    on_day = {"all": True, "weekdays": usage.is_weekday, "weekends": ~usage.is_weekday}[period.days]
+    return in_hours & on_day & np.isin(usage.month_of_year + 1, period.months or range(1, 13))

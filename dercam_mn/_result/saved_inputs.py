@@ -51,6 +51,9 @@ def saved_inputs(site: Site) -> dict[str, bytes]:
     if inputs.feeder and case.network and case.network.source and inputs.feeder.profiles is None:
         files["network.json"] = net_as_json(inputs.feeder.net)
         tree["network"]["source"] = "network.json"
+    if inputs.rate:
+        files["tariff.json"] = json.dumps(inputs.rate.record).encode()
+        tree["tariff"]["urdb"] = "tariff.json"
     files[CASE_FILE] = json.dumps(tree, indent=1, ensure_ascii=False).encode()
     return files
 

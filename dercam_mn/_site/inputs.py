@@ -12,6 +12,7 @@ from dercam_mn._case.series import Series, SourcedSeries
 from dercam_mn._case.time import GivenPeriods
 from dercam_mn._errors import InputError, KeyPath, Note, Problem, Problems
 from dercam_mn._readers.feeders import SourceFeeder, read_feeder
+from dercam_mn._readers.tariffs import Rate, read_rate
 from dercam_mn._timeline.calendar import Quantity
 from dercam_mn._timeline.given import given_timeline
 from dercam_mn._timeline.step_values import read_step_values
@@ -33,6 +34,7 @@ class Inputs:
     hours: pd.DatetimeIndex | None = None  # None where the periods are given
     series: dict[KeyPath, Floats] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    rate: Rate | None = None  # what tariff.urdb holds
 
 
 def series_of(case: Case) -> Iterator[tuple[KeyPath, Series, Quantity]]:
@@ -60,6 +62,10 @@ def read_inputs(case: Case, problems: Problems) -> Inputs:
         with problems.at(("network", "source") if case.network.source else ("network",)):
             inputs.feeder = read_feeder(case.network, case._folder)
             inputs.notes += inputs.feeder.notes
+    if case.tariff and case.tariff.urdb:
+        with problems.at(("tariff", "urdb")):
+            inputs.rate = read_rate(case.tariff, case._folder)
+            inputs.notes += inputs.rate.notes
     stated = list(series_of(case))
     sourced = {key: (spec, quantity) for key, spec, quantity in stated if isinstance(spec, SourcedSeries)}
     if isinstance(case.time, GivenPeriods):
