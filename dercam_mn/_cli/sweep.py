@@ -1,0 +1,150 @@
+"""`dercam-mn sweep`."""
+
+import sys
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import CaseArgument, ExitCode, JsonOption, SetOption
+from dercam_mn._cli.summary_text import amount, percent
+from dercam_mn._cli.terminal import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
+    from dercam_mn._studies.sweep import SweepProgress
+
+_BAR_CELLS = 24
+_MOST_RUNS_SHOWN, _MOST_FAULTS_SHOWN = 40, 10
+
+
+def sweep(
+    source: CaseArgument,
+    out: solving.OutOption,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUES", help="Values for a key: 1,2,5 or START:STOP:STEP. Repeatable."),
+    ] = None,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Option("--scenario", metavar="NAME", help="Repeatable. Default: all, if no key is varied."),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Runs at once. Default: the cores, or the cluster's threads."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not in local processes.")
+    ] = None,
+    single_node: Annotated[
+        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
+    ] = False,
+    power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
+    method: solving.MethodOption = solving.Method.auto,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: solving.GapOption = None,
+    time_limit_s: solving.TimeLimitOption = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Periods solved at once in each run. Default: its share of cores."),
+    ] = None,
+    settings: SetOption = None,
+    xlsx: solving.XlsxOption = False,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Design for every value on a grid, or for every scenario. Run it again to resume."""
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.loading import load_case
+    from dercam_mn._studies.options import Options
+    from dercam_mn._studies.sweep import Sweep
+    from dercam_mn._studies.sweep_plan import plan_runs
+
+    check_target(out)
+    options = Options(power_flow.value, method.value, solver.value, gap, time_limit_s, workers)
+    case = load_case(source, overrides=settings)
+    study, bar = Sweep(case, plan_runs(case, vary, scenarios), out, options, single_node), _ProgressBar(quiet)
+    try:
+        result = study.run(jobs, scheduler, bar, bar.notice, xlsx)
+    finally:
+        bar.clear()
+    if as_json:
+        print_json(result.summary)
+    else:
+        _print_runs(result)
+        say(
+            f"\nDone in {result.summary['seconds']:.1f} s. The runs are in {out}, with their table in runs.csv"
+        )
+        say(f"Open {out / 'report.html'} in a browser.")
+    _exit_if_short(result)
+
+
+class _ProgressBar:
+    """On a terminal, one line rewritten in place, under the runs that fell short. Elsewhere, a line a run."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet, self._in_place = quiet, sys.stderr.isatty() and not quiet
+        self._started, self._made, self._shown = time.monotonic(), 0, ""
+
+    def __call__(self, progress: "SweepProgress") -> None:
+        if self._quiet:
+            return
+        self._made += bool(progress.run) and not progress.is_reused
+        filled, left = _BAR_CELLS * progress.finished // progress.total, progress.total - progress.finished
+        bar = f"[{'#' * filled:-<{_BAR_CELLS}}] {progress.finished}/{progress.total} runs"
+        if self._made and left:
+            seconds = (time.monotonic() - self._started) / self._made * left
+            bar += (
+                f", about {seconds:.0f} s left" if seconds < 120 else f", about {seconds / 60:.0f} min left"
+            )
+        news = f"{progress.run}: {progress.status}" + (" (reused)" if progress.is_reused else "")
+        if not self._in_place:
+            say(f"{bar}; {news}" if progress.run else bar, stderr=True)
+            return
+        self.clear()
+        if progress.run and progress.status != "optimal":
+            say(news, stderr=True)
+        self._shown = bar
+        print(bar, end="", file=sys.stderr, flush=True)
+
+    def notice(self, text: str) -> None:
+        self.clear()
+        say(text, stderr=True)
+
+    def clear(self) -> None:
+        if self._shown:
+            print(f"\r{' ' * (len(self._shown) + 2)}\r", end="", file=sys.stderr, flush=True)
+        self._shown = ""
+
+
+def _print_runs(result: "Result") -> None:
+    summary, runs = result.summary, result.runs
+    counts = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in summary["counts"].items())
+    say(f"{summary['name']}: {counts}" + (f"; {summary['reused']} reused" if summary["reused"] else ""))
+    rows = []
+    for run in runs.head(_MOST_RUNS_SHOWN).to_dict("records"):
+        cost, gap = run["cost_total"], run["gap"]
+        figures = (amount(cost), amount(run["emissions_kg"] / 1000), percent(gap if gap == gap else None))
+        rows.append(
+            (*(run[key] for key in summary["keys"]), run["status"], *(figures if cost == cost else "---"))
+        )
+    print_table(
+        "", (*summary["keys"], "status", f"{summary['currency']} a year", "t CO2 a year", "gap"), rows
+    )
+    if len(runs) > len(rows):
+        say(f"  ... and {len(runs) - len(rows):,} more")
+
+
+def _exit_if_short(result: "Result") -> None:
+    runs, status = result.runs, result.summary["status"]
+    short = runs[~runs.status.isin(["optimal", "pending"])]
+    for run in short.head(_MOST_FAULTS_SHOWN).to_dict("records"):
+        say(f"{run['run']}: {run['status'].replace('_', ' ')}. {run['message']}", stderr=True)
+    if len(short) > _MOST_FAULTS_SHOWN:
+        say(f"... and {len(short) - _MOST_FAULTS_SHOWN:,} more in runs.csv.", stderr=True)
+    if status == "interrupted":
+        left = result.summary["counts"]["pending"]
+        say(f"Interrupted, with {left:,} of {len(runs):,} runs to go. The same command resumes.", stderr=True)
+    if status != "optimal":
+        raise typer.Exit(ExitCode.INFEASIBLE if status == "infeasible" else ExitCode.FELL_SHORT)

@@ -1,0 +1,44 @@
+"""A design as a call that can be made on any machine."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Self
+
+import dercam_mn
+from dercam_mn._case.case import Case
+from dercam_mn._errors import Note
+from dercam_mn._result.result import Result
+from dercam_mn._result.saved_inputs import saved_inputs, unpacked
+from dercam_mn._site.build import build_site
+from dercam_mn._site.single_node import single_node
+from dercam_mn._studies.design import design_site
+from dercam_mn._studies.loading import case_notes, load_case, located
+from dercam_mn._studies.options import Options
+
+
+@dataclass(frozen=True)
+class DesignTask:
+    """A case with all its data, and how to solve it. Calling it gives the Result."""
+
+    inputs: dict[str, bytes]
+    notes: tuple[Note, ...]  # on the user's own files, which the worker never sees
+    options: Options
+    is_single_node: bool = False
+
+    @classmethod
+    def of(cls, case: Case, options: Options, is_single_node: bool = False) -> Self:
+        with located(case):
+            site = build_site(case)
+        notes = (*case_notes(case), *site.notes)
+        return cls(saved_inputs(site), notes, replace(options, on_progress=None), is_single_node)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that decides the result, which the number of workers does not."""
+        how = (dercam_mn.__version__, replace(self.options, workers=None), self.is_single_node)
+        contents = [(name, hashlib.sha256(self.inputs[name]).hexdigest()) for name in sorted(self.inputs)]
+        return hashlib.sha256(repr((how, contents)).encode()).hexdigest()
+
+    def __call__(self) -> Result:
+        site = replace(build_site(load_case(unpacked(self.inputs))), notes=self.notes)
+        return design_site(single_node(site) if self.is_single_node else site, self.options)
