@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dercam_mn._studies.compare import compare
     from dercam_mn._studies.design import design
     from dercam_mn._studies.loading import load_case
+    from dercam_mn._studies.sweep import sweep
 
 __all__ = [
     "Case",
@@ -23,6 +24,7 @@ __all__ = [
     "design",
     "load_case",
     "load_result",
+    "sweep",
 ]
 
 # Each name is imported on first use, so that importing the package loads no numerical library.
@@ -37,6 +39,7 @@ _HOMES = {
     "design": "_studies.design",
     "load_case": "_studies.loading",
     "load_result": "_result.folder",
+    "sweep": "_studies.sweep",
 }
 
 

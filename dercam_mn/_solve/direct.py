@@ -6,6 +6,7 @@ import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import MipRequest, StoppedError
+from dercam_mn._solve.branch_and_cut import branch_and_cut
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
@@ -13,6 +14,7 @@ from dercam_mn._solve.whole import WholeSolver
 
 _MOST_IDLE_ROUNDS = 3
 _MOST_COMPLETIONS = 4
+MOST_BRANCHED_COLUMNS = 2_500
 
 
 class Direct:
@@ -20,7 +22,7 @@ class Direct:
 
     def __init__(self, search: Search, program: Program) -> None:
         self._search = search
-        self.live = LiveProgram(program, search.backend, search.penalty_level, keeps_rows=True)
+        self.live = LiveProgram(program, search.backend, search.penalty_level)
         self.whole = WholeSolver(self.live, self._must_stop)
         self._start: Point | None = None
         self._is_finishing = False
@@ -32,6 +34,8 @@ class Direct:
     def run(self) -> None:
         with suppress(StoppedError):
             self._begin()
+            if self._makes_rows and len(self.live.lower) <= MOST_BRANCHED_COLUMNS:
+                branch_and_cut(self.live, self._search, self._check)
             self._iterate()
 
     def _begin(self) -> None:
@@ -104,6 +108,10 @@ class Direct:
             if bound >= search.cutoff or search.must_stop():
                 break
         return has_switched
+
+    def _check(self, values: Floats) -> None:
+        cost = self.live.program.value(values)
+        self._consider(self.whole.completed(values, 0.003 * self._search.allowance(cost))[0])
 
     def _consider(self, point: Point | None) -> None:
         if point and point.holds and self.live.program.is_whole(point.values):

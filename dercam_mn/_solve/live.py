@@ -29,10 +29,11 @@ class Point:
 
 class LiveProgram:
     def __init__(
-        self, program: Program, backend: Backend, penalty_level: float, keeps_rows: bool = False
+        self, program: Program, backend: Backend, penalty_level: float, patience: float = np.inf
     ) -> None:
         self.program, self.backend, self.penalty_level = program, backend, penalty_level
-        self.solver, self._keeps_rows = backend(), keeps_rows
+        self.solver = backend()
+        self.patience = patience  # the solves for which a network row may be idle before it is dropped
         columns = program.columns
         self.lower, self.upper = columns.lower.copy(), columns.upper.copy()
         self.solver.add_columns(columns.objective(penalty_level), self.lower, self.upper)
@@ -87,8 +88,8 @@ class LiveProgram:
                 return Point(solution, values, objective, objective, True, np.zeros(0))
             review = network.review(solution, solution.duals[self._network_rows], tolerance)
             drop = review.drop
-            if not self._keeps_rows and (done == 1 or done % 10 == 0):
-                drop = drop | network.idle()
+            if done == 1 or done % 10 == 0:
+                drop = drop | network.idle(self.patience)
             self._change(network, drop, review.new)
             is_close = review.understated + review.overstated <= tolerance and (review.holds or not strictly)
             if is_close or not len(review.new.step) or done >= (MOST_PASSES if review.wastes else passes):

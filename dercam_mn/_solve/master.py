@@ -1,6 +1,6 @@
 """The master problem: the design, and a lower estimate of each period's cost made of cuts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,20 +8,16 @@ import scipy.sparse as sp
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.backend import Backend, MipRequest, MipSolution, Solver
 from dercam_mn._solve.program import Program
+from dercam_mn._solve.tree import Proposal
 
 # A cut that prices slack is far steeper than the rest, and is scaled down to this.
 _STEEPEST_ENTRY = 1e3
 
 
-@dataclass(frozen=True)
-class Proposal:
-    design: Floats
-    cost: float  # by the cuts, so no more than the true one
-
-
 class Master:
     def __init__(self, design: Program, periods: int, backend: Backend) -> None:
         self.design, self._periods, self._backend = design, periods, backend
+        self.columns = design.columns
         self._width = len(design.columns)
         self.penalty_level = 1.0
         self._period: Ints = np.zeros(0, dtype=np.int64)

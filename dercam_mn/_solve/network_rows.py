@@ -14,7 +14,6 @@ _LOSSES, _CEILING = 0, -1
 # In units of what validation tolerates.
 _EXCESS_ALLOWED = 0.1
 _TOO_STRICT = 0.02
-_IDLE_SOLVES = 6
 
 
 @dataclass
@@ -146,8 +145,8 @@ class NetworkRows:
             new=new,
         )
 
-    def idle(self) -> Bools:
-        return (self.rows.idle >= _IDLE_SOLVES) & (self.rows.function != _CEILING)
+    def idle(self, solves: float) -> Bools:
+        return (self.rows.idle >= solves) & (self.rows.function != _CEILING)
 
     def _tangents(self, exact: Evaluation, injections: Floats, function: Ints, step: Ints) -> Tangents:
         if not len(step):

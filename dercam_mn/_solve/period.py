@@ -10,6 +10,8 @@ from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.split import PeriodPart
 
+_PATIENCE = 6
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -22,7 +24,7 @@ class Cut:
 class Period:
     def __init__(self, part: PeriodPart, backend: Backend) -> None:
         self.part = part
-        self.live = LiveProgram(part.program, backend, penalty_level=1.0)
+        self.live = LiveProgram(part.program, backend, penalty_level=1.0, patience=_PATIENCE)
         self._moving = np.union1d(part.lower.columns, part.upper.columns)
         self._row_shift = np.zeros(len(part.moving_rows))
 

@@ -76,7 +76,7 @@ class Periods:
             program, point = period.part.program, cut.point
             if program.is_whole(point.values) and not program.clashes(point.values).size:
                 return point
-            live = LiveProgram(period.as_it_stands(), search.backend, search.penalty_level, keeps_rows=True)
+            live = LiveProgram(period.as_it_stands(), search.backend, search.penalty_level)
             live.adopt_rows(period.live)
             return best_whole(live, point, tolerance * share, search.must_stop)
 

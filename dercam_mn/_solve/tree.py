@@ -1,4 +1,4 @@
-"""Branch and bound on the master's cuts.
+"""Branch and bound on a relaxation that gains cuts as it goes.
 
 Cuts only raise bounds, so one tree serves the whole search. A MIP solver would start afresh after each round
 of cuts, and that took most of the time.
@@ -8,13 +8,27 @@ import heapq
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
-from dercam_mn._solve.master import Master, Proposal
+from dercam_mn._solve.program import Columns
 
 _WHOLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Proposal:
+    design: Floats
+    cost: float  # by the cuts, so no more than the true one
+
+
+class Relaxation(Protocol):
+    columns: Columns
+    version: int  # changes when cuts are added that a node should be solved again for
+
+    def relaxed(self, lower: Floats, upper: Floats) -> Proposal | None: ...
 
 
 @dataclass(order=True)
@@ -32,9 +46,9 @@ def fractional(design: Floats, whole: Bools) -> Ints:
 
 
 class Tree:
-    def __init__(self, master: Master) -> None:
-        self._master, self._serials = master, count()
-        columns = master.design.columns
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._serials = relaxation, count()
+        columns = relaxation.columns
         self._open = [_Node(-np.inf, -1, columns.lower, columns.upper, columns.lower, -1)]
         # What branching down and up has gained for each unit of distance, starting from the column's stake.
         self._gains = np.tile(columns.stake + 1e-6, (2, 1))
@@ -49,7 +63,7 @@ class Tree:
         """The design that the cuts rate best among those with these integers whole."""
         while self._open and not should_stop():
             node = self._open[0]
-            if node.version != self._master.version:
+            if node.version != self._relaxation.version:
                 heapq.heappop(self._open)
                 self._push(node.lower, node.upper)
             elif (candidates := fractional(node.design, whole)).size:
@@ -60,9 +74,9 @@ class Tree:
 
     def _push(self, lower: Floats, upper: Floats) -> Proposal | None:
         self.solves += 1
-        if proposal := self._master.relaxed(lower, upper):
+        if proposal := self._relaxation.relaxed(lower, upper):
             node = _Node(
-                proposal.cost, next(self._serials), lower, upper, proposal.design, self._master.version
+                proposal.cost, next(self._serials), lower, upper, proposal.design, self._relaxation.version
             )
             heapq.heappush(self._open, node)
         return proposal
@@ -81,17 +95,17 @@ class Tree:
                 self._branchings[is_up, column] += 1
 
 
-def dive(master: Master, lower: Floats, upper: Floats) -> Floats | None:
+def dive(relaxation: Relaxation, lower: Floats, upper: Floats) -> Floats | None:
     """Round one column at a time, the dearest and then the largest first, whichever way the cuts prefer."""
-    columns = master.design.columns
-    proposal = master.relaxed(lower, upper)
+    columns = relaxation.columns
+    proposal = relaxation.relaxed(lower, upper)
     while proposal:
         design = proposal.design
         if not (candidates := fractional(design, columns.integer)).size:
             return np.where(columns.integer, np.round(design), design)
         column = candidates[np.lexsort((design[candidates], columns.stake[candidates]))[-1]]
         halves = _halves(lower, upper, column, design[column])
-        options = [(option, *bounds) for bounds in halves if (option := master.relaxed(*bounds))]
+        options = [(option, *bounds) for bounds in halves if (option := relaxation.relaxed(*bounds))]
         if not options:
             break
         proposal, lower, upper = min(options, key=lambda option: option[0].cost)
