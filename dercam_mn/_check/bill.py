@@ -86,5 +86,5 @@ def _plain_price(tariff: Tariff, field: str, usage: Usage, price_of: PriceOf) ->
 def _matches(period: TariffPeriod, usage: Usage) -> Bools:
     (start, end), clock_h = hour_range(period.hours), usage.clock_h
     in_hours = (start <= clock_h) & (clock_h < end) if start < end else (start <= clock_h) | (clock_h < end)
-    on_day = {"all": True, "weekdays": usage.is_weekday, "weekends": ~usage.is_weekday}[period.days]
+    on_day = (period.days == "all") | (usage.is_weekday == (period.days == "weekdays"))
     return in_hours & on_day & np.isin(usage.month_of_year + 1, period.months or range(1, 13))

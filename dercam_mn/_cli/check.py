@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
+from dercam_mn._cli.rate_text import print_rate
 from dercam_mn._cli.terminal import print_json, print_notes, print_table, say
 from dercam_mn._errors import Note
 
@@ -122,6 +123,11 @@ def _print_prices(found: dict[str, Any]) -> None:
     tariff, currency = found["tariff"], found["currency"]
     if tariff is None:
         say("\nTariff: none, so the site is isolated")
+    elif tariff["rate"]:
+        say(f"\nTariff, {currency}: {tariff['urdb']}")
+        print_rate(tariff["rate"])
+        if tariff["export_price_per_kwh"] != 0:
+            say(f"In place of the sell rates: {_price(tariff['export_price_per_kwh'])}")
     else:
         prices = ("import_price_per_kwh", "export_price_per_kwh", "demand_charge_per_kw")
         rows = [("base", "", *(_price(tariff.get(name)) for name in prices))]
@@ -132,6 +138,11 @@ def _print_prices(found: dict[str, Any]) -> None:
             rows.append((period["name"], when, *(_price(period.get(name)) for name in prices)))
         header = ("period", "when", "import per kWh", "export per kWh", "demand per kW")
         print_table(f"Tariff, {currency}", header, rows)
+        if tariff["net_metering"]:
+            say("  Net metering: export earns the import price, and a year's surplus the export price")
+    if tariff:
+        if fixed := tariff["fixed_charge_per_month"]:
+            say(f"  {fixed:,.2f} a month{' more' if tariff['rate'] else ''}, whatever is used")
         for direction in ("import", "export"):
             if (most_kw := tariff[f"max_{direction}_kw"]) is not None:
                 say(f"  At most {_number(most_kw)} kW of {direction}")

@@ -1,33 +1,85 @@
-"""Import, export and their bill: (1) and (36)-(38) of Mashayekh et al."""
+"""Import, export and their bill: (1) and (36)-(38) of Mashayekh et al., and what utilities add to them."""
+
+from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.tariff import Tariff
-from dercam_mn._model.model import Model, NodeFlow
-from dercam_mn._site.prices import demand_windows, energy_price
+from dercam_mn._model.model import Ledger, Model, NodeFlow
+from dercam_mn._model.tariff_accounts import Meter
+from dercam_mn._model.tariff_demand import Peaks
+from dercam_mn._model.tariff_floors import MonthBill, add_floors
+from dercam_mn._model.tariff_settlement import add_correction, settled_bill
+from dercam_mn._model.tariff_tiers import add_surcharge, surcharge_of
+from dercam_mn._site.prices import Charges, charges_of
 
 
 def add_tariff(
     model: Model, tariff: Tariff, most_kw: Floats, devices: list[NodeFlow], net_load_kw: Floats
 ) -> Ints:
-    """Returns import and export × steps. `most_kw` is what physics allows of each."""
+    """Add one meter. Returns import and export × steps. `most_kw` is what physics allows of each."""
     site = model.site
     caps = [[np.inf if cap is None else cap] for cap in (tariff.max_import_kw, tariff.max_export_kw)]
     most_kw = np.minimum(most_kw, caps)
     exchange = model.step_columns("exchange", 2, upper=most_kw, tie_break=model.tie_break() * [[1], [0]])
     imported, exported = exchange
     model.exclude(imported, exported)
-
-    import_price, export_price = (
-        energy_price(site, tariff, f"{way}_price_per_kwh") for way in ("import", "export")
-    )
-    model.charge_energy("grid_energy", import_price, imported)
-    model.charge_energy("grid_export", -export_price, exported)
     model.emit(site.series["tariff", "co2_kg_per_kwh"], imported)
-    _forbid_pass_through(model, exported, np.flatnonzero(export_price > import_price), devices, net_load_kw)
-    _add_demand_charges(model, tariff, imported, most_kw[0])
+
+    charges = charges_of(site, tariff)
+    meter = Meter(model, exchange, _least_kw(model, most_kw, devices, net_load_kw), most_kw)
+    bills = _add_bills(meter, charges, net_load_kw)
+    add_floors(meter, charges, bills)
+    per_kw = np.sum([bill.per_kw for bill in bills], axis=0)
+    pays_to_pass = per_kw.sum(axis=0) < -1e-12 * model.timeline.hours_a_year
+    _forbid_pass_through(model, exported, np.flatnonzero(pays_to_pass), devices, net_load_kw)
+
+    ledgers: dict[str, list[Ledger]] = defaultdict(list)
+    ledgers["grid_energy"].append(Ledger([(per_kw[0], imported)]))
+    ledgers["grid_export"].append(Ledger([(per_kw[1], exported)]))
+    for term, ledger in (each for bill in bills for each in bill.on_accounts):
+        ledgers[term].append(ledger)
+    for term, parts in ledgers.items():
+        own = Ledger([each for part in parts for each in part.terms], sum(part.constant for part in parts))
+        model.costs[term].terms += own.terms
+        model.costs[term].constant += own.constant
+        if tariff.urdb or charges.is_netted:
+            add_correction(model, term, partial(_correction, charges, exchange, term, own))
     return exchange
+
+
+def _correction(charges: Charges, exchange: Ints, term: str, booked: Ledger, values: Floats) -> float:
+    return settled_bill(charges, *values[exchange])[term] - booked.total(values)
+
+
+def _least_kw(model: Model, most_kw: Floats, devices: list[NodeFlow], net_load_kw: Floats) -> Floats:
+    """Import is at least the load that the devices cannot serve, as losses only add to it."""
+    given_kw = sum(np.maximum(flow.factor * model.upper(flow.columns), 0).sum(axis=0) for flow in devices)
+    return np.outer([1, 0], np.clip(net_load_kw - given_kw, 0, most_kw[0]))
+
+
+def _add_bills(meter: Meter, charges: Charges, net_load_kw: Floats) -> list[MonthBill]:
+    """Each month's charges, before any minimum."""
+    per_kw = np.array([charges.import_price, -charges.credit_price]) * charges.hours
+    bills = [MonthBill(per_kw[:, :, month]) for month in range(12)]
+    surcharges = [surcharge_of(tiers, net_load_kw) for tiers in charges.tiers]
+    energy_per_kw = np.zeros(12)
+    for each in surcharges:
+        energy_per_kw[each.month] += each.most_per_kw
+    peaks = Peaks(meter, charges, energy_per_kw)
+    for each in surcharges:
+        bill = bills[each.month]
+        bill.per_kw -= each.discount * np.outer([1, -1 if charges.is_netted else 0], each.hours)
+        bill.on_accounts += [
+            ("grid_energy", cost) for cost in add_surcharge(meter, each, peaks, charges.is_netted)
+        ]
+    for month, cost in peaks.costs():
+        bills[month].on_accounts.append(("grid_demand", cost))
+    for month in np.flatnonzero(charges.fixed).tolist():
+        bills[month].on_accounts.append(("grid_fixed", Ledger(constant=float(charges.fixed[month]))))
+    return bills
 
 
 def _forbid_pass_through(
@@ -51,22 +103,3 @@ def _forbid_pass_through(
     rows = model.constrain("export from own plant", (1, exported[steps]), upper=np.maximum(-load_kw, 0))
     for flow, factor in zip(givers, factors, strict=True):
         model.put(rows, -share * factor, flow.columns[:, steps])
-
-
-def _add_demand_charges(model: Model, tariff: Tariff, imported: Ints, most_kw: Floats) -> None:
-    """peak ≥ import in every step of its window."""
-    windows = demand_windows(model.timeline, tariff)
-    if not windows:
-        return
-    charge = np.array([window.charge_per_kw for window in windows])
-    peak = model.columns(
-        "peak",
-        charge.shape,
-        upper=most_kw.max(),
-        is_account=True,
-        overdraft_cost=charge * model.scales.cost_weight,
-        stride=model.scales.peak_kw,
-    )
-    window, step = np.nonzero([each.steps for each in windows])
-    model.constrain("peak", (1, imported[step]), (-1, peak[window]), upper=0)
-    model.costs["grid_demand"].add(charge, peak)

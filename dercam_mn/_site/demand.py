@@ -11,6 +11,7 @@ from dercam_mn._case.case import Case
 from dercam_mn._errors import KeyPath
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._site.site import Curtailable, Demand, kvar_per_kw
+from dercam_mn._site.source_profiles import profile_key
 
 
 def shape_key(index: int) -> KeyPath:
@@ -54,13 +55,30 @@ def _own_elements(
     rest = np.zeros(len(grid.nodes), dtype=complex)
     rest[first_node] = np.where(np.abs(rest_by_bus[buses]) > 1e-6, rest_by_bus[buses], 0)
 
-    shape = np.ones((len(grid.nodes), steps))
+    load_kva = _with_profiles(grid, series, "load", load, np.zeros_like(load), steps)
+    unprofiled = _by_node(grid, net.gen[~net.gen.slack])
+    generation_kva = _with_profiles(grid, series, "generation", generation, unprofiled, steps)
     entries = case.network.load_shapes if case.network else ()
     for index, entry in reversed(list(enumerate(entries))):
-        shape[np.isin(grid.nodes, grid.nodes if entry.nodes is None else entry.nodes)] = series[
-            shape_key(index)
-        ]
-    return load[:, None] * shape + rest[:, None], np.repeat(generation[:, None], steps, axis=1)
+        matches = np.isin(grid.nodes, grid.nodes if entry.nodes is None else entry.nodes)
+        load_kva[matches] = load[matches, None] * series[shape_key(index)]
+    return load_kva + rest[:, None], generation_kva
+
+
+def _with_profiles(
+    grid: Grid,
+    series: Mapping[KeyPath, Floats],
+    role: str,
+    rated: Complexes,
+    unprofiled: Complexes,
+    steps: int,
+) -> Complexes:
+    """The rated power in every step, but the source's own profile at the nodes that have one."""
+    kva = np.repeat(rated[:, None], steps, axis=1)
+    for node, bus in enumerate(grid.net_bus.tolist()):
+        if (kw := series.get(profile_key(role, "kw", bus))) is not None:
+            kva[node] = kw + 1j * series[profile_key(role, "kvar", bus)] + unprofiled[node]
+    return kva
 
 
 def _by_node(grid: Grid, table: Any) -> Complexes:

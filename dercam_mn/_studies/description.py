@@ -11,6 +11,7 @@ from dercam_mn._errors import KeyPath, key_text
 from dercam_mn._feeder import existence
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._feeder.power_flow import solve_voltages
+from dercam_mn._readers.tariffs import describe_rate
 from dercam_mn._site.build import build_site
 from dercam_mn._site.inputs import series_of
 from dercam_mn._site.site import Placement, Site
@@ -96,7 +97,8 @@ def _tariff(site: Site) -> dict[str, Any] | None:
         stated(period, ("tariff", "periods", index)) | {"months": period.months}
         for index, period in enumerate(tariff.periods)
     ]
-    return stated(tariff, ("tariff",)) | {"periods": periods}
+    rate = describe_rate(site.inputs.rate) if site.inputs.rate else None
+    return stated(tariff, ("tariff",)) | {"periods": periods, "rate": rate}
 
 
 def _technology(site: Site, placement: Placement) -> dict[str, Any]:

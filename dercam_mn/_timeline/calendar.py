@@ -1,6 +1,6 @@
 """The one real calendar that every series of a case is put on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -8,7 +8,15 @@ from dercam_mn._arrays import Floats
 from dercam_mn._errors import KeyPath, Note
 from dercam_mn._readers.series.readings import Quantity
 
-__all__ = ["Quantity", "Year"]
+__all__ = ["FinerReadings", "Quantity", "Year"]
+
+
+@dataclass(frozen=True)
+class FinerReadings:
+    """What hourly means hide of a series."""
+
+    step_minutes: int
+    peak: float
 
 
 @dataclass(frozen=True)
@@ -18,3 +26,4 @@ class Year:
     hours: pd.DatetimeIndex  # the start of each hour, 24 a day, with no time zone
     values: dict[KeyPath, Floats]
     notes: tuple[Note, ...] = ()
+    finer: dict[KeyPath, FinerReadings] = field(default_factory=dict)

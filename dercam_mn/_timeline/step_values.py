@@ -25,7 +25,7 @@ def read_step_values(
             cause = "Weather and standard profiles give a whole year, but the given steps do not span one."
             raise InputError(Problem(cause, "Use time.method: typical_days, or give one value a step."))
         year = read_year({(): (spec, quantity)}, folder, 2012 if step_hours.sum() > 8770 else None)
-        return _means(year.values[()], np.ones(len(year.hours)), step_hours), list(year.notes)
+        return step_means(year.values[()], np.ones(len(year.hours)), step_hours), list(year.notes)
     files = SeriesFiles(folder)
     sheet, file_notes = files.sheet(spec)
     values = read_values(sheet, spec, is_power=quantity != "value")
@@ -81,10 +81,10 @@ def _averaged(
     if np.isnan(readings.values).any():
         raise InputError(Problem("Some readings are blank.", "Give a value for each.", sheet.file))
     note = Note(f"{readings.label}: The {count:,} readings were averaged over the {len(step_hours):,} steps.")
-    return _means(readings.values, hours, step_hours), [*readings.notes, note]
+    return step_means(readings.values, hours, step_hours), [*readings.notes, note]
 
 
-def _means(values: Floats, hours: Floats, step_hours: Floats) -> Floats:
+def step_means(values: Floats, hours: Floats, step_hours: Floats) -> Floats:
     so_far = np.append(0, np.cumsum(values * hours))
     at_edges = np.interp(np.append(0, np.cumsum(step_hours)), np.append(0, np.cumsum(hours)), so_far)
     return np.diff(at_edges) / step_hours

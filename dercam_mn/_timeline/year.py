@@ -15,14 +15,17 @@ from dercam_mn._readers.series.dates import COMMON_YEAR, LEAP_YEAR
 from dercam_mn._readers.series.readings import labelled
 from dercam_mn._readers.weather import Weather, read_weather, weather_readings
 from dercam_mn._timeline.alignment import OwnYear, hours_from, nearest_month_start, on_calendar, own_year
-from dercam_mn._timeline.calendar import Quantity, Year
+from dercam_mn._timeline.calendar import FinerReadings, Quantity, Year
 from dercam_mn._timeline.clock import in_summer_time
 
 Requests = Mapping[KeyPath, tuple[SourcedSeries, Quantity]]
 
 
-def read_year(requests: Requests, folder: Path, year: int | None) -> Year:
-    """The calendar is `year`, or else that of the first dated series. All faults come in one InputError."""
+def read_year(requests: Requests, folder: Path, year: int | None, profiles: Year | None = None) -> Year:
+    """The calendar is `year`, or else that of the first dated series, or else that of a feeder's `profiles`.
+
+    All faults come in one InputError.
+    """
     problems = Problems()
     zone = next((spec.time_zone for spec, _ in requests.values() if spec.time_zone), None)
     first_day = None if year is None else _new_year(year)
@@ -38,6 +41,8 @@ def read_year(requests: Requests, folder: Path, year: int | None) -> Year:
                 if first_day is None and own.has_year:
                     first_day = nearest_month_start(own.first_day)
     notes: list[Note] = []
+    if first_day is None and profiles:
+        first_day = _first_day(profiles)
     if first_day is None:
         is_leap = bool(measured) and len(next(iter(measured.values()))[1].days) == 366
         first_day = _new_year(LEAP_YEAR if is_leap else COMMON_YEAR)
@@ -60,7 +65,21 @@ def read_year(requests: Requests, folder: Path, year: int | None) -> Year:
                     moves.append(_NO_SUMMER_TIME)
                 notes += [*readings.notes, *labelled(readings.label, own.notes + moves)]
     problems.raise_any()
-    return Year(computed.hours, values, tuple(dict.fromkeys(notes + computed.notes)))
+    if profiles:
+        places = np.arange(len(profiles.hours), dtype=float).reshape(-1, 24)
+        moved, moves = on_calendar(OwnYear(_first_day(profiles), places, True, None, []), first_day, "shape")
+        values |= {key: hourly[moved.astype(np.int64)] for key, hourly in profiles.values.items()}
+        notes += labelled("The feeder's profiles", moves)
+    finer = {
+        key: FinerReadings(readings.step_minutes, float(np.nanmax(readings.values)))
+        for key, (readings, _) in measured.items()
+        if readings.step_minutes < 60
+    }
+    return Year(computed.hours, values, tuple(dict.fromkeys(notes + computed.notes)), finer)
+
+
+def _first_day(year: Year) -> int:
+    return int(year.hours[0].to_datetime64().astype("datetime64[D]").astype(np.int64))
 
 
 _STANDARD_PROFILES = Note(

@@ -1,5 +1,6 @@
 """What a series file holds, for `inspect`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,14 +58,27 @@ def describe_series(spec: FileSeries, folder: Path) -> dict[str, Any]:
         "days": (last - first) / 1440,
         "intervals": len(readings.values),
         "blank_intervals": blanks,
-        "missing_hours": _missing_minutes(readings) / 60,
+        "missing_hours": missing_minutes(readings) / 60,
         "columns": listed,
         "notes": [note.text for note in notes if not note.warning],
         "warnings": [note.text for note in notes if note.warning],
     }
 
 
-def _missing_minutes(readings: Readings) -> int:
+def read_load(spec: FileSeries, folder: Path) -> Readings:
+    """A load as it was measured. Among several columns it takes the one that `describe_series` does."""
+    files = SeriesFiles(folder)
+    sheet, _ = files.sheet(spec)
+    if spec.column or len(sheet.values) < 2:
+        return read_readings(spec, "load", files)
+    main = main_column(sheet)
+    readings = read_readings(spec.model_copy(update={"column": _selector(main, sheet)}), "load", files)
+    others = ", ".join(f"'{column_title(each)}'" for each in sheet.values[:8] if each is not main)
+    text = f"Only column '{column_title(main)}' is billed, and not {others}. Set column to bill another."
+    return replace(readings, notes=(Note(text, warning=True), *readings.notes))
+
+
+def missing_minutes(readings: Readings) -> int:
     """Blank intervals and holes between intervals, apart from the hour that a clock skips."""
     starts, firsts = np.unique(readings.starts, return_index=True)
     ends = (starts + readings.minutes[firsts])[:-1]

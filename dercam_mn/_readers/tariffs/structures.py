@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ def _reachable(record: Record, tiers: list[Tier], place: str) -> tuple[Tier, ...
     last = next(i for i, tier in enumerate(tiers) if min(tier.up_to, tier.up_to_per_kw) == math.inf)
     if any(tier.price not in (0, tiers[last].price) for tier in tiers[last:]):
         record.note(f"In {place}, a tier has no max, so those after it are never reached.", warning=True)
-    for below, above in zip(tiers[:last], tiers[1:], strict=False):
+    for below, above in pairwise(tiers[: last + 1]):
         is_lower = above.up_to <= below.up_to and above.up_to_per_kw <= below.up_to_per_kw
         if is_lower and above.has_daily_limit == below.has_daily_limit:
             if (above.up_to, above.up_to_per_kw) != (below.up_to, below.up_to_per_kw):
@@ -145,7 +146,7 @@ def _energy_tiers(record: Record, stated: list[Fields], place: str) -> tuple[Tie
 def _demand_tiers(record: Record, stated: list[Fields], place: str, unit: str) -> tuple[Tier, ...]:
     tiers = []
     for fields, tier in zip(stated, _plain_tiers(record, stated, place), strict=True):
-        base, is_daily = _unit_parts(unit := fields.get("unit", unit))
+        base, is_daily = _unit_parts(unit := str(fields.get("unit", unit)))
         if base not in _KW_PER_UNIT:
             raise record.fault(
                 f"{place} has the unit '{unit}'.", "Use kW, kVA or hp, with or without 'daily'."

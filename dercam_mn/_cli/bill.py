@@ -1,0 +1,79 @@
+"""`dercam-mn bill`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dercam_mn._cli import reading
+from dercam_mn._cli.common import JsonOption
+from dercam_mn._cli.terminal import print_json, print_table
+
+_HEADERS = {
+    "import_kwh": "import kWh",
+    "export_kwh": "export kWh",
+    "peak_kw": "peak kW",
+    "energy": "energy",
+    "demand": "demand",
+    "fixed": "fixed",
+    "export": "export",
+    "minimum": "to minimum",
+    "total": "total",
+}
+_ONLY_IF_USED = ("export_kwh", "export", "minimum")
+
+
+def bill(
+    tariff: Annotated[
+        str, typer.Argument(metavar="TARIFF", help="A URDB record, a case file or example:NAME.")
+    ],
+    load: Annotated[str, typer.Argument(metavar="LOAD", help="A meter export. Negative values are export.")],
+    column: reading.Column = None,
+    sheet: reading.Sheet = None,
+    where: reading.Where = None,
+    unit: reading.Unit = None,
+    scale: reading.Scale = None,
+    date_order: reading.DateOrder = None,
+    decimal_mark: reading.DecimalMark = None,
+    stamped_at: reading.StampedAt = None,
+    time_zone: reading.TimeZone = None,
+    stamps_time_zone: reading.StampsTimeZone = None,
+    start_date: reading.StartDate = None,
+    step_minutes: reading.StepMinutes = None,
+    cumulative: reading.Cumulative = None,
+    urdb_label: reading.UrdbLabel = None,
+    tiers_count: reading.TiersCount = None,
+    net_metering: reading.NetMetering = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print the bill of a load by month, at the load's own interval."""
+    series_keys = reading.given(locals(), reading.SERIES_KEYS)
+    tariff_keys = reading.given(locals(), reading.TARIFF_KEYS)
+    from dercam_mn._readers.series.describe import read_load
+    from dercam_mn._readers.tariffs import is_rate_file
+    from dercam_mn._studies.billing import bill_readings, tariff_of_case, tariff_of_record
+
+    if is_rate_file(Path(tariff)):
+        with reading.naming_options():
+            priced = tariff_of_record(tariff, **tariff_keys)
+    else:
+        priced = tariff_of_case(tariff, **tariff_keys)
+    with reading.naming_options():
+        readings = read_load(reading.series_spec(load, series_keys), Path())
+        found = reading.with_options_in_notes(bill_readings(*priced, readings))
+    if as_json:
+        print_json(found)
+    else:
+        _print_bill(found, found["tariff"] or tariff)
+
+
+def _print_bill(found: dict[str, Any], title: str) -> None:
+    shown = [
+        key for key in _HEADERS if key not in _ONLY_IF_USED or any(each[key] for each in found["months"])
+    ]
+    rows = [
+        (each.get("month", "total"), *(f"{each[key]:,.{0 if key.endswith('kwh') else 2}f}" for key in shown))
+        for each in (*found["months"], found)
+    ]
+    print_table(title, ("month", *(_HEADERS[key] for key in shown)), rows)
+    reading.print_notes_of(found)

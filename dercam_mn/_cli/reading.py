@@ -1,0 +1,131 @@
+"""What `inspect` and `bill` share: options that stand for a case's keys, and messages that name them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from dercam_mn._cli.terminal import print_notes
+from dercam_mn._errors import InputError, Note, Problem
+
+if TYPE_CHECKING:
+    from dercam_mn._case.series import FileSeries
+
+Column = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column's header, or its number from 1.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep only the rows with this cell. Repeatable."),
+]
+Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="kW, kWh, W, Wh, MW, MWh, ...")]
+Scale = Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply every value.")]
+DateOrder = Annotated[
+    str | None, typer.Option(metavar="ORDER", help="day_first, month_first or year_first, for 01/02/2024.")
+]
+DecimalMark = Annotated[Literal["point", "comma"] | None, typer.Option(help="How to read 1,234.")]
+StampedAt = Annotated[
+    Literal["start", "end"] | None, typer.Option(help="The end of its interval that a stamp marks.")
+]
+TimeZone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The site's clock, such as Europe/Berlin.")
+]
+StampsTimeZone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The clock of the stamps, where it is not the site's.")
+]
+StartDate = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The day on which values without dates begin.")
+]
+StepMinutes = Annotated[int | None, typer.Option(metavar="N", help="The length of an interval.")]
+Cumulative = Annotated[bool | None, typer.Option(help="Whether the values are a meter's running total.")]
+UrdbLabel = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="The rate record, where there are several.")
+]
+TiersCount = Annotated[
+    Literal["month", "period"] | None, typer.Option(help="Whose energy a record's tiers count.")
+]
+NetMetering = Annotated[bool | None, typer.Option(help="By default as the tariff says.")]
+
+SERIES_KEYS = (
+    "column", "sheet", "where", "unit", "scale", "date_order", "decimal_mark", "stamped_at", "time_zone",
+    "stamps_time_zone", "start_date", "step_minutes", "cumulative",
+)  # fmt: skip
+TARIFF_KEYS = ("urdb_label", "tiers_count", "net_metering")
+_COMPOUND = "|".join(key for key in (*SERIES_KEYS, *TARIFF_KEYS) if "_" in key)
+_RESPELLINGS = (
+    (r"\b([Ss]et) cumulative: true (.*), or false\b", r"\1 --cumulative \2, or --no-cumulative"),
+    (r"\b([Ss]et) net_metering: false", r"\1 --no-net-metering (in a case, net_metering: false)"),
+    (r"\bwhere: \{(.*?): (.*?)\}", r"--where '\1=\2'"),
+    (r"\bwhere (?=names)", "--where "),
+    (r"\b([Ss]et|[Rr]emove) (column|sheet|unit|scale)\b", r"\1 --\2"),
+)
+
+
+def option_of(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def given(options: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: options[key] for key in keys if options[key] not in (None, [], "")}
+
+
+def series_spec(file: str, keys: dict[str, Any]) -> "FileSeries":
+    from pydantic import ValidationError
+
+    from dercam_mn._case.series import FileSeries
+
+    if not all("=" in each for each in keys.get("where", ())):
+        raise InputError(Problem("--where has no '='.", "Write it like --where 'Meter=A12'."))
+    spelled: dict[str, Any] = (
+        {"where": dict(each.split("=", 1) for each in keys["where"])} if "where" in keys else {}
+    )
+    if "date_order" in keys:
+        spelled |= {"date_order": keys["date_order"].replace("-", "_")}
+    try:
+        return FileSeries.model_validate({"file": file} | keys | spelled)
+    except ValidationError as error:
+        problems = [
+            Problem(
+                f"{option_of(str(fault['loc'][0]))} cannot be '{fault['input']}'.",
+                fault["msg"].removeprefix("Value error, ").replace("Input should be", "Give").rstrip(".")
+                + ".",
+            )
+            for fault in error.errors()
+        ]
+        raise InputError(*problems) from None
+
+
+def with_options(text: str) -> str:
+    """A reader's message, with the options of these commands in place of the keys of a case."""
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text)
+
+    def respell(match: re.Match[str]) -> str:
+        return f"{option_of(match[1])}{' ' + match[2] if match[2] else ''} (in a case, {match[1]})"
+
+    text = re.sub(rf"(?<![\w'/.])(?<!in a case, )({_COMPOUND})(?![\w']|\.\w)(?:: (\w+))?", respell, text)
+    return text.replace(" In a case, paths are relative to the case file.", "")
+
+
+@contextmanager
+def naming_options() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems = (
+            replace(each, cause=with_options(each.cause), mend=with_options(each.mend))
+            for each in error.problems
+        )
+        raise InputError(*problems) from None
+
+
+def with_options_in_notes(found: dict[str, Any]) -> dict[str, Any]:
+    return found | {kind: [with_options(text) for text in found[kind]] for kind in ("notes", "warnings")}
+
+
+def print_notes_of(found: dict[str, Any]) -> None:
+    print_notes(Note(text, kind == "warnings") for kind in ("notes", "warnings") for text in found[kind])

@@ -1,0 +1,53 @@
+"""The floors under a bill: minimum charges, and the true-up of net metering.
+
+Each is a top-up ≥ floor − what is paid. What the steps pay enters through accounts of its negative.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._model.model import Ledger
+from dercam_mn._model.tariff_accounts import Meter, derived
+from dercam_mn._site.prices import Charges
+
+
+@dataclass
+class MonthBill:
+    per_kw: Floats  # import and export × steps
+    on_accounts: list[tuple[str, Ledger]] = field(default_factory=list)  # by cost term
+
+
+def add_floors(meter: Meter, charges: Charges, bills: list[MonthBill]) -> None:
+    """Adds the top-ups to the bills, in the order in which they are settled."""
+    for bill, minimum in zip(bills, charges.minimum, strict=True):
+        if minimum:
+            paid = [ledger for _, ledger in bill.on_accounts]
+            bill.on_accounts.append(("grid_minimum", _top_up(meter, "minimum", minimum, bill.per_kw, paid)))
+    per_kw = np.sum([bill.per_kw for bill in bills], axis=0)
+    if charges.is_netted:
+        at_export_price = np.outer([1, -1], (charges.export_price * charges.hours).sum(axis=1))
+        kept = ("grid_demand", "grid_fixed")
+        paid = [ledger for bill in bills for term, ledger in bill.on_accounts if term not in kept]
+        true_up = _top_up(meter, "true-up", 0, per_kw - at_export_price, paid)
+        bills[-1].on_accounts.append(("grid_export", true_up))
+    if charges.minimum_per_year:
+        paid = [ledger for bill in bills for _, ledger in bill.on_accounts]
+        top_up = _top_up(meter, "yearly minimum", charges.minimum_per_year, per_kw, paid)
+        bills[-1].on_accounts.append(("grid_minimum", top_up))
+
+
+def _top_up(meter: Meter, name: str, floor: float, per_kw: Floats, paid: list[Ledger]) -> Ledger:
+    model = meter.model
+    lower = np.concatenate(model._attributes["lower"])
+    most = floor - meter.reach(per_kw)[0].sum() - sum(ledger.total(lower) for ledger in paid)
+    if most <= 0:
+        return Ledger()
+    unpaid = meter.total(f"{name} credit", -per_kw, 1.0)
+    top_up = derived(model, name, 0, most, unpaid.stride + floor)
+    row = model.constrain(name, (1, top_up), lower=floor - sum(ledger.constant for ledger in paid))
+    model.put(row, -1, unpaid.columns)
+    for coefficients, columns in (term for ledger in paid for term in ledger.terms):
+        model.put(row, coefficients, columns)
+    return Ledger([(1.0, top_up)])

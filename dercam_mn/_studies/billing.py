@@ -1,0 +1,113 @@
+"""The bill of a measured load, at its own interval and over its own span."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Bools, Floats, Ints
+from dercam_mn._case.tariff import Tariff
+from dercam_mn._check.bill import bill_of, edges_h
+from dercam_mn._check.usage import Usage, usage_of_readings
+from dercam_mn._errors import InputError, KeyPath, Note, Problem, key_text
+from dercam_mn._readers.series import Readings
+from dercam_mn._readers.series.describe import missing_minutes
+from dercam_mn._readers.tariffs import Rate, read_rate
+from dercam_mn._site.build import build_site
+from dercam_mn._site.inputs import Inputs
+from dercam_mn._studies.loading import load_case
+
+
+def tariff_of_record(file: str, **keys: Any) -> tuple[Tariff, Inputs]:
+    tariff = Tariff(urdb=file, **keys)
+    prices: dict[KeyPath, Floats] = {("tariff", "export_price_per_kwh"): np.zeros(1)}
+    return tariff, Inputs(series=prices, rate=read_rate(tariff, Path()))
+
+
+def tariff_of_case(source: str, **keys: Any) -> tuple[Tariff, Inputs]:
+    case = load_case(source, overrides={f"tariff.{key}": value for key, value in keys.items()})
+    if case.tariff is None:
+        raise InputError(Problem("The case has no tariff.", "Add one, or name a rate record.", source))
+    return case.tariff, build_site(case).inputs
+
+
+def bill_readings(tariff: Tariff, inputs: Inputs, load: Readings) -> dict[str, Any]:
+    """The total of each charge, and the bill of each month. Fit for JSON. A negative load is export."""
+    if load.step_minutes > 60:
+        cause = f"The readings are {load.step_minutes / 60:g} hours apart, which hides the course of a day."
+        raise InputError(Problem(cause, "Give readings of an hour or less.", load.file))
+    rate, known = inputs.rate, ~np.isnan(load.values)
+    starts, minutes, kw = load.starts[known], load.minutes[known], load.values[known]
+    demand_kw = _means(starts, minutes, kw, rate.demand_window_minutes if rate else None)
+    netted_kw = _means(starts, minutes, kw, 60 if rate and rate.nets_by_hour else None)
+    usage = usage_of_readings(starts, minutes, netted_kw, demand_kw, edges_h(tariff, rate))
+    notes = [*(rate.notes if rate else ()), *load.notes, *_notes(load, usage, rate)]
+
+    def price_of(key: KeyPath) -> Floats:
+        values = inputs.series[key]
+        if not np.ptp(values):
+            return np.full(len(usage.kw), values[0])
+        if inputs.hours is None or len(values) != len(inputs.hours):
+            cause = f"{key_text(key)} is given by step, so it has no dates to match with the load's."
+            raise InputError(Problem(cause, "Give it as tariff periods, or for each hour of the year."))
+        hour, is_same_year = _hour_in_year(inputs.hours, starts[usage.source])
+        if not is_same_year.all():
+            notes.append(
+                Note("Outside the case's year, its hourly prices were taken by date, not by weekday.")
+            )
+        return values[hour]
+
+    bill = bill_of(tariff, rate, usage, price_of).rename(columns=lambda term: term.removeprefix("grid_"))
+    bill.insert(0, "total", bill.sum(axis=1))
+    kwh = usage.kw * usage.hours
+    bill["import_kwh"], bill["export_kwh"] = (usage.by_bill(np.maximum(way * kwh, 0)) for way in (1, -1))
+    months = bill.assign(peak_kw=usage.peak_kw(), days=usage.days)
+    months.insert(0, "month", usage.months.astype("datetime64[M]").astype(str))
+    return {
+        **bill.sum().to_dict(),
+        "peak_kw": float(usage.peak_kw().max()),
+        "step_minutes": load.step_minutes,
+        "tariff": rate.name if rate else None,
+        "months": months.to_dict("records"),
+        "notes": list(dict.fromkeys(note.text for note in notes if not note.warning)),
+        "warnings": list(dict.fromkeys(note.text for note in notes if note.warning)),
+    }
+
+
+def _means(starts: Ints, minutes: Ints, kw: Floats, window_minutes: float | None) -> Floats:
+    """Each reading as the mean of its window on the clock."""
+    if window_minutes is None or minutes.min() >= window_minutes:
+        return kw
+    _, window = np.unique(starts // window_minutes, return_inverse=True)
+    return (np.bincount(window, kw * minutes) / np.bincount(window, minutes))[window]
+
+
+def _hour_in_year(hours: pd.DatetimeIndex, starts: Ints) -> tuple[Ints, Bools]:
+    """The hour of the case's year with the same date, and whether it is of the same year too."""
+    times = pd.DatetimeIndex(starts.astype("datetime64[m]").astype("datetime64[s]"))
+    place = np.full((13, 32, 24), -1)
+    place[hours.month, hours.day, hours.hour] = np.arange(len(hours))
+    place[2, 29] = np.where(place[2, 29] < 0, place[2, 28], place[2, 29])
+    hour = place[times.month, times.day, times.hour]
+    return hour, np.asarray(hours.year[hour] == times.year)
+
+
+def _notes(load: Readings, usage: Usage, rate: Rate | None) -> list[Note]:
+    notes = []
+    if not load.has_year:
+        first = pd.Timestamp(int(load.starts[0]), unit="m")
+        text = f"The load has no year, so it was taken to begin on {first:%A %Y-%m-%d}."
+        notes.append(Note(f"{text} For other weekdays, give it dates or set start_date."))
+    if missing := missing_minutes(load):
+        notes.append(Note(f"Hours with no reading are not billed: {missing / 60:,.6g}.", warning=True))
+    if (usage.share < 1).any():
+        text = "A part of a month pays its share of fixed and minimum charges, but demand charges in full."
+        notes.append(Note(text))
+    if rate and rate.ratchet.any() and len(usage.months) < 12:
+        notes.append(Note("The ratchet sees only the months that the load has.", warning=True))
+    window = rate.demand_window_minutes if rate else None
+    if rate and rate.depends_on_peaks and (load.step_minutes > window if window else load.step_minutes != 15):
+        usual = f"The record says {window:g}." if window else "Most utilities use 15."
+        notes.append(Note(f"Demand is the highest mean over {load.step_minutes} minutes. {usual}"))
+    return notes
