@@ -7,14 +7,19 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Section
 from dercam_mn._case.finance import Finance
+from dercam_mn._case.neighbourhood import Layout, Links, Metering, Microgrid
 from dercam_mn._case.network import Network, Pipe
 from dercam_mn._case.series import Series
+from dercam_mn._case.solar_levels import SolarLevels
 from dercam_mn._case.tariff import Tariff
 from dercam_mn._case.technologies import Technology
 from dercam_mn._case.time import Time, TypicalDays
 
-# Rows of dispatch.csv that are no technology.
-RESERVED_NAMES = ("load", "grid", "network", "pipe", "vent", "curtailment", "feeder_generation", "unserved")
+# Rows of dispatch.csv and names under fed_by that are no technology.
+RESERVED_NAMES = (
+    "load", "grid", "network", "pipe", "vent", "curtailment", "feeder_generation", "unserved", "cable", "microgrid",
+    "water_heating", "heat_pipes", "cooling_pipes", "cables",
+)  # fmt: skip
 
 
 class Load(Section):
@@ -90,18 +95,33 @@ class Case(Section):
     """The terms of the cash-flow analysis."""
     time: Time = TypicalDays()
     """The periods and steps."""
+    solar_levels: SolarLevels | None = None
+    """Bright and dull days, with how often each occurs."""
     network: Network | None = None
     """The feeder. Without one there is no power flow, and all nodes share one lossless busbar."""
     pipes: tuple[Pipe, ...] = ()
     """Heat and cooling pipes, in any layout."""
+    layout: Layout = Layout()
+    """The distances between nodes."""
+    links: Links = Links()
+    """Pipes and private cables that may be built."""
     loads: tuple[Load, ...] = ()
     """The demands, besides those of a network's source."""
     fuels: dict[Name, Fuel] = Field(default_factory=dict)
     """The fuels, by name."""
     tariff: Tariff | None = None
     """The grid connection. Without one the site is isolated."""
+    metering: Metering = Metering()
+    """Where the meters are, and the rules and price indices that hold at them."""
+    microgrid: Microgrid | None = None
+    """Lets nodes with meters of their own form pools and share electricity."""
     technologies: dict[Name, Technology] = Field(default_factory=dict)
     """The candidates and the existing equipment, by name."""
+    fed_by: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """The only sources that may feed a taker, such as `tank: [boiler]`. Either side is a technology, `heat_pipes`,
+    `cooling_pipes`, `cables`, `microgrid`, `water_heating` or `grid`."""
+    incentives_on_waste: bool = False
+    """Whether energy that is vented or dumped earns generation tariffs and heat incentives."""
     scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Variants of the case, by name: each holds the keys that it changes. `--scenario` chooses one."""
 

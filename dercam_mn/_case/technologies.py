@@ -1,124 +1,86 @@
 """What may be bought, and what is there already."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Section, Share
+from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Share
+from dercam_mn._case.equipment import Equipment, Plant
 from dercam_mn._case.series import Series
 
-Count = Annotated[int, Field(ge=0)]
 
-
-class Equipment(Section):
-    """Keys that every technology has."""
-
-    size_unit: ClassVar[str]
-
-    nodes: tuple[Name, ...] | None = None
-    """Where it may be built, or where it stands; by default every node with a load."""
-    lifetime_years: Positive | None = None
-    """The years over which its capital is annualised. A candidate must state it."""
-    fixed_cost: NonNegative = 0
-    """Capital cost at each node where any is built."""
-    variable_om_per_kwh: NonNegative = 0
-    """O&M for each kWh of main output, or for each kWh that a storage discharges."""
-    max_sites: Count | None = None
-    """The most nodes at which it may be built."""
-    max_units: Count | None = None
-    """The most units at each node, for a technology that comes in units."""
-    power_factor: PositiveShare = 1
-    """Of its electric power. What generates supplies reactive power, and what consumes draws it."""
-
-    def _sized(self, pattern: str) -> float | None:
-        value: float | None = getattr(self, pattern.format(self.size_unit.lower()))
-        return value
-
-    @property
-    def cost_per_size(self) -> float:
-        return self._sized("cost_per_{}") or 0.0
-
-    @property
-    def fixed_om_per_size_year(self) -> float:
-        return self._sized("fixed_om_per_{}_year") or 0.0
-
-    @property
-    def unit_size(self) -> float | None:
-        return self._sized("unit_{}")
-
-    @property
-    def existing_size(self) -> float | None:
-        return self._sized("existing_{}")
-
-    @property
-    def max_size(self) -> float | None:
-        """The tighter of the limits on size and on units at a node, if there is either."""
-        by_units = None if self.max_units is None else self.max_units * (self.unit_size or 0)
-        return min((size for size in (self._sized("max_{}"), by_units) if size is not None), default=None)
-
-    @model_validator(mode="after")
-    def _is_candidate_or_existing(self) -> Self:
-        unit = self.size_unit.lower()
-        if self.existing_size is not None:
-            buying = (
-                "fixed_cost",
-                f"cost_per_{unit}",
-                f"max_{unit}",
-                f"unit_{unit}",
-                "max_units",
-                "max_sites",
-            )
-            if stated := [key for key in buying if getattr(self, key)]:
-                raise ValueError(
-                    f"Existing equipment is not bought, so {', '.join(stated)} cannot apply. "
-                    "To allow more of it, add a second technology as a candidate."
-                )
-            return self
-        if missing := [key for key in (f"cost_per_{unit}", "lifetime_years") if getattr(self, key) is None]:
-            raise ValueError(
-                f"A candidate needs {' and '.join(missing)}. "
-                f"Add what is missing, or give existing_{unit} for equipment that is there already."
-            )
-        if self.max_units is not None and self.unit_size is None:
-            raise ValueError(f"max_units counts units of no stated size. Add unit_{unit}, or use max_{unit}.")
-        return self
-
-
-class Plant(Equipment):
-    """Keys of every technology but storage. Size is in kW of the main output."""
-
-    size_unit = "kW"
-
-    cost_per_kw: NonNegative | None = None
-    """Capital cost. A candidate must state it."""
-    fixed_om_per_kw_year: NonNegative = 0
-    """Yearly O&M for each kW of size."""
-    max_kw: NonNegative | None = None
-    """The largest size at each node."""
-    unit_kw: Positive | None = None
-    """Makes it come in whole units of this size."""
-    existing_kw: NonNegative | None = None
-    """Makes it existing equipment of this size at each of its nodes, with no capital cost."""
+def _one_of(spec: Plant, first: str, second: str) -> None:
+    if (getattr(spec, first) is None) == (getattr(spec, second) is None):
+        raise ValueError(f"It needs either {first} or {second}. Give one of the two.")
 
 
 class Pv(Plant):
     """Photovoltaics. Output may be curtailed."""
 
     type: Literal["pv"]
-    output_per_kw: Series
-    """The electric kW that each kW of size can give."""
+    output_per_kw: Series | None = None
+    """The electric kW that each kW of size can give. Give this, or `irradiance_kw_per_m2`."""
+    irradiance_kw_per_m2: Series | None = None
+    """Sunlight on the modules. Each m² then gives the lesser of irradiance × efficiency and its rating."""
+    efficiency: PositiveShare | None = None
+    """kWh of electricity for each kWh of sunlight. By default `rated_kw_per_m2`, as under 1 kW per m²."""
+    rated_kw_per_m2: PositiveShare | None = None
+    """The size that each m² holds. Irradiance and `max_area_m2` need it."""
+    max_area_m2: NonNegative | None = None
+    """The largest area at each node."""
+
+    @property
+    def max_size(self) -> float | None:
+        by_area = None if self.max_area_m2 is None else self.max_area_m2 * (self.rated_kw_per_m2 or 0)
+        return min((size for size in (super().max_size, by_area) if size is not None), default=None)
+
+    @model_validator(mode="after")
+    def _has_its_sun(self) -> Self:
+        _one_of(self, "output_per_kw", "irradiance_kw_per_m2")
+        if self.rated_kw_per_m2 is None and (self.output_per_kw is None or self.max_area_m2 is not None):
+            raise ValueError("PV by area needs the rating of a square metre. Add rated_kw_per_m2.")
+        if self.efficiency is not None and self.output_per_kw is not None:
+            raise ValueError("efficiency has no effect beside output_per_kw. Remove it.")
+        return self
+
+
+class Wind(Plant):
+    """A wind turbine. Output may be curtailed."""
+
+    type: Literal["wind"]
+    output_per_kw: Series | None = None
+    """The electric kW that each kW of size can give. Give this, or `wind_speed_m_per_s`."""
+    wind_speed_m_per_s: Series | None = None
+    """The wind speed at the hub."""
+    curve: Literal["cubic", "quadratic", "proportional"] = "cubic"
+    """From cut-in to rated: (vⁿ − cut-inⁿ) / (ratedⁿ − cut-inⁿ) with n = 3 or 2, or v / rated."""
+    cut_in_m_per_s: NonNegative = 3
+    """The wind speed at which it starts."""
+    rated_m_per_s: Positive = 12
+    """The wind speed at which it reaches its rating."""
+    cut_out_m_per_s: Positive = 25
+    """The wind speed from which it stands still."""
+
+    @model_validator(mode="after")
+    def _has_its_wind(self) -> Self:
+        _one_of(self, "output_per_kw", "wind_speed_m_per_s")
+        if not self.cut_in_m_per_s < self.rated_m_per_s <= self.cut_out_m_per_s:
+            raise ValueError("The wind speeds are out of order. Make cut-in < rated ≤ cut-out.")
+        return self
 
 
 class SolarThermal(Plant):
     """Solar collectors. Output may be curtailed."""
 
     type: Literal["solar_thermal"]
+    carrier: Literal["heat", "hot_water"] = "heat"
+    """What it makes. Heat can heat water too; `hot_water` makes it a water heater only."""
     output_per_kw: Series
     """The kW of heat that each kW of size can give."""
 
 
 class Generator(Plant):
-    """An engine, micro-turbine or fuel cell, with or without heat recovery."""
+    """An engine, Stirling engine, micro-turbine or fuel cell, with or without heat recovery."""
 
     type: Literal["generator"]
     fuel: Name | None = None
@@ -126,21 +88,48 @@ class Generator(Plant):
     efficiency: PositiveShare = 1
     """kWh of electricity for each kWh of fuel."""
     heat_per_kwh: NonNegative = 0
-    """kWh of heat that can be recovered for each kWh of electricity. What is not used is vented."""
+    """kWh of heat that can be recovered for each kWh of electricity."""
+    may_vent: bool = True
+    """Whether heat that is not used may be vented. If not, it runs only as far as its heat is taken."""
 
 
 class Boiler(Plant):
-    """A boiler that burns a fuel."""
+    """A boiler or heater that burns a fuel, such as gas or biomass."""
 
     type: Literal["boiler"]
+    carrier: Literal["heat", "hot_water"] = "heat"
+    """What it makes. Heat can heat water too; `hot_water` makes it a water heater only."""
     fuel: Name
     """One of the case's `fuels`."""
     efficiency: Annotated[float, Field(gt=0, le=1.2)]
     """kWh of heat for each kWh of fuel. A condensing boiler can pass 1 on the lower heating value."""
 
 
+class HeatPump(Plant):
+    """A heat pump. Its COP is constant, or a share of Carnot's between two temperatures."""
+
+    type: Literal["heat_pump"]
+    carrier: Literal["heat", "hot_water"] = "heat"
+    """What it makes. Heat can heat water too; `hot_water` makes it a water heater only."""
+    cop: Annotated[float, Field(gt=0, le=30)] | None = None
+    """A constant kWh of heat for each kWh of electricity. Give this, or `source_c`."""
+    source_c: Series | None = None
+    """The temperature of the air, ground or water from which it draws heat."""
+    supply_c: Series = 45
+    """The temperature at which it delivers."""
+    carnot_share: PositiveShare = 0.45
+    """COP = carnot_share · (supply_c + 273.15) / (supply_c − source_c), and no less than 1."""
+    max_cop: Annotated[float, Field(ge=1, le=30)] = 7
+    """The highest COP, which holds where the source is nearly as warm as the supply."""
+
+    @model_validator(mode="after")
+    def _has_its_cop(self) -> Self:
+        _one_of(self, "cop", "source_c")
+        return self
+
+
 class ElectricChiller(Plant):
-    """A chiller driven by electricity."""
+    """A chiller or air conditioner driven by electricity."""
 
     type: Literal["electric_chiller"]
     cop: Annotated[float, Field(gt=0, le=30)]
@@ -153,6 +142,16 @@ class AbsorptionChiller(Plant):
     type: Literal["absorption_chiller"]
     cop: Annotated[float, Field(gt=0, le=5)]
     """kWh of cooling for each kWh of heat."""
+    electricity_per_kwh: NonNegative = 0
+    """kWh of electricity that its pumps and fans draw for each kWh of cooling."""
+
+
+class DumpLoad(Plant):
+    """A resistor or cooler that takes a surplus. Size and O&M refer to what it takes."""
+
+    type: Literal["dump_load"]
+    carrier: Carrier = "electricity"
+    """What it takes."""
 
 
 class Storage(Equipment):
@@ -167,6 +166,8 @@ class Storage(Equipment):
     """Capital cost. A candidate must state it."""
     fixed_om_per_kwh_year: NonNegative = 0
     """Yearly O&M for each kWh of size."""
+    min_kwh: NonNegative = 0
+    """The smallest size at a node where any is built."""
     max_kwh: NonNegative | None = None
     """The largest size at each node."""
     unit_kwh: Positive | None = None
@@ -187,13 +188,21 @@ class Storage(Equipment):
     """The highest level, as a share of size."""
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of its level that it loses each hour, compounded over a step."""
+    may_charge_from_grid: bool = True
+    """False lets a battery charge only from what is generated behind its meter."""
+    may_sell_to_grid: bool = True
+    """False lets a battery serve only loads."""
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
         if self.min_state_of_charge >= self.max_state_of_charge:
             raise ValueError("min_state_of_charge is not below max_state_of_charge. Swap or correct them.")
+        if self.carrier != "electricity" and not (self.may_charge_from_grid and self.may_sell_to_grid):
+            raise ValueError("Only a battery trades with the grid. Name a tank's sources under fed_by.")
         return self
 
 
-Converter = Pv | SolarThermal | Generator | Boiler | ElectricChiller | AbsorptionChiller
+Converter = (
+    Pv | Wind | SolarThermal | Generator | Boiler | HeatPump | ElectricChiller | AbsorptionChiller | DumpLoad
+)
 Technology = Annotated[Converter | Storage, Field(discriminator="type")]

@@ -3,6 +3,8 @@
 import numpy as np
 
 from dercam_mn._check.books import Books
+from dercam_mn._check.links import audit_links
+from dercam_mn._check.meters import audit_meters
 from dercam_mn._check.violations import Violations
 
 
@@ -23,13 +25,19 @@ def audit_balances(books: Books, violations: Violations) -> None:
     violations.equal(
         "feeder_generation", site.nodes, own_kw, site.demand.feeder_generation_kva.real, "kW", tolerance
     )
+    heated_kw, taken_kw = books.kw("water_heating", "hot_water"), -books.kw("water_heating", "heat")
+    violations.equal("water_heating", site.nodes, heated_kw, np.maximum(taken_kw, 0), "kW", tolerance)
+    audit_meters(books, violations)
     _audit_grid(books, violations)
 
 
 def _audit_pipes(books: Books, carrier: str, violations: Violations) -> None:
     site = books.site
     sent_kw = books.pivot("pipes", "pipe", site.pipe_names, "sent_kw")
-    into_node = np.zeros((len(site.nodes), books.steps))
+    into_node, row_name = (
+        audit_links(books, carrier, violations),
+        "cable" if carrier == "electricity" else "pipe",
+    )
     for pipe, name, sent in zip(site.pipes, site.pipe_names, sent_kw, strict=True):
         if pipe.carrier == carrier:
             kept = 1 - pipe.loss_per_km * pipe.length_m / 1000
@@ -39,19 +47,14 @@ def _audit_pipes(books: Books, carrier: str, violations: Violations) -> None:
                 violations.at_most(
                     "pipe_capacity", [name], np.abs(sent)[None], pipe.max_kw, "kW", books.tolerance_kw
                 )
-    violations.equal("pipe_flow", site.nodes, books.kw("pipe", carrier), into_node, "kW", books.tolerance_kw)
+    violations.equal(
+        f"{row_name}_flow", site.nodes, books.kw(row_name, carrier), into_node, "kW", books.tolerance_kw
+    )
 
 
 def _audit_grid(books: Books, violations: Violations) -> None:
     site, tolerance = books.site, books.tolerance_kw
     grid_kw, network_kw = books.kw("grid", "electricity"), books.kw("network", "electricity")
-    allowed = np.zeros((2, len(site.nodes), 1))
-    if tariff := site.case.tariff:
-        allowed[:, site.meter_node, 0] = [
-            np.inf if kw is None else kw for kw in (tariff.max_import_kw, tariff.max_export_kw)
-        ]
-    violations.at_most("import_limit", site.nodes, grid_kw, allowed[0], "kW", tolerance)
-    violations.at_most("export_limit", site.nodes, -grid_kw, allowed[1], "kW", tolerance)
     if site.grid is None:
         violations.equal("lossless_busbar", ["network"], network_kw.sum(axis=0)[None], 0, "kW", tolerance)
         return

@@ -10,6 +10,17 @@ from dercam_mn._errors import InputError, Problem
 from dercam_mn._result.built_network import equipment
 from dercam_mn._site.site import Site
 
+# Validation allows this share of the peak load between the model's exchange and the exact one, which is billed.
+_EXCHANGE_SHARE = 1e-3
+# Tables that a result may lack if it has nothing of their kind, with the columns that the audit reads.
+_OPTIONAL = {
+    "links": ("name", "kind", "from", "to", "length_m"),
+    "link_flows": ("step", "link", "sent_kw"),
+    "pools": ("pool", "node"),
+    "meters": ("step", "node", "import_kw", "export_kw", "shared_kw"),
+    "earnings": ("step", "node", "technology", "kind", "kw"),
+}
+
 
 class Books:
     def __init__(self, site: Site, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -24,6 +35,35 @@ class Books:
             raise _foreign("design", "technologies")
         peak_kw = max(np.abs(kw).sum(axis=0).max() for kw in site.demand.kw.values())
         self.tolerance_kw = 1e-4 + 1e-7 * float(peak_kw)
+        has_losses = site.grid is not None and not site.meters
+        self.meter_tolerance_kw = (
+            self.tolerance_kw + has_losses * _EXCHANGE_SHARE * site.demand.peak_electric_kw
+        )
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name in self.tables or name not in _OPTIONAL:
+            return self.tables[name]
+        return pd.DataFrame(columns=list(_OPTIONAL[name]), dtype="int64")
+
+    def metered_kw(self) -> Floats:
+        """Import and export × the site's meter, or × every node where nodes have their own, × steps."""
+        if self.site.meters:
+            return np.array(
+                [self.pivot("meters", "node", self.site.nodes, way) for way in ("import_kw", "export_kw")]
+            )
+        net_kw = self.kw("grid", "electricity").sum(axis=0, keepdims=True)
+        return np.maximum([net_kw, -net_kw], 0)
+
+    def by_meter(self, kw: Floats) -> Floats:
+        """Power by node, added up behind each meter of `metered_kw`."""
+        return kw if self.site.meters else kw.sum(axis=0, keepdims=True)
+
+    def earning_kw(self, technology: str, kind: str) -> Floats:
+        """What a technology sells on its own terms, or is paid an incentive on, as nodes × steps."""
+        if not len(rows := self.table("earnings")):
+            return np.zeros((len(self.site.nodes), self.steps))
+        rows = rows[(rows.technology == technology) & (rows.kind == kind)]
+        return self.pivot("earnings", "node", self.site.nodes, "kw", rows)
 
     @property
     def kinds(self) -> list[tuple[str, str]]:
@@ -43,7 +83,7 @@ class Books:
         self, table: str, label: str, names: Sequence[str], column: str, rows: pd.DataFrame | None = None
     ) -> Floats:
         """A column of a long table as things × steps. Rows that are left out are zero."""
-        rows = self.tables[table] if rows is None else rows
+        rows = self.table(table) if rows is None else rows
         place, step = pd.Index(names, dtype=object).get_indexer(rows[label]), rows["step"].to_numpy()
         if (place < 0).any() or (step < 0).any() or (step >= self.steps).any():
             raise _foreign(table, f"{label}s or steps")

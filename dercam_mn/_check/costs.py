@@ -27,13 +27,54 @@ def recomputed_costs(books: Books) -> tuple[dict[str, float], float]:
             terms["fuel"] += fuel_kwh @ site.series["fuels", fuel, "price_per_kwh"]
             emissions_kg += fuel_kwh.sum() * case.fuels[fuel].co2_kg_per_kwh
     if case.tariff:
-        exchange_kw = books.kw("grid", "electricity").sum(axis=0)
-        terms |= grid_bill(site, case.tariff, exchange_kw)
-        emissions_kg += np.maximum(exchange_kw, 0) * books.hours @ site.series["tariff", "co2_kg_per_kwh"]
+        bought_kw, sold_kw = books.metered_kw()[:, list(site.meters) or [0]]
+        for exchange_kw in bought_kw - sold_kw:
+            for term, money in grid_bill(site, case.tariff, exchange_kw).items():
+                terms[term] += money
+        emissions_kg += bought_kw.sum(axis=0) * books.hours @ site.series["tariff", "co2_kg_per_kwh"]
+    _add_earnings(books, terms)
+    _add_infrastructure(books, terms)
     terms["carbon_tax"] = case.carbon_tax_per_kg * emissions_kg
     terms["curtailment"] = _curtailment_cost(books)
     terms |= finance_terms(books, dict(terms))
     return terms, float(emissions_kg)
+
+
+def _add_earnings(books: Books, terms: dict[str, float]) -> None:
+    site, tariff = books.site, books.site.case.tariff
+    for each in site.placements:
+        name, spec = each.name, each.spec
+        if spec.yearly_payment:
+            terms["unit_payments"] -= spec.yearly_payment * np.count_nonzero(books.capacity(name))
+        for kind in ("generation_tariff", "heat_incentive"):
+            if rate := getattr(spec, f"{kind}_per_kwh", 0):
+                cap_kwh = getattr(spec, f"{kind}_max_kwh", None)
+                most_kwh = np.inf if cap_kwh is None else cap_kwh * each.merged_nodes
+                terms[kind] -= rate * np.minimum(books.earning_kw(name, kind) @ books.hours, most_kwh).sum()
+        if tariff and spec.export_price_per_kwh is not None:
+            # The meter's bill has credited these sales at the tariff's own price.
+            sold_kw = books.earning_kw(name, "export").sum(axis=0)
+            terms["grid_export"] -= grid_bill(site, tariff, -sold_kw)["grid_export"]
+            terms["grid_export"] -= (
+                sold_kw * books.hours @ site.series["technologies", name, "export_price_per_kwh"]
+            )
+
+
+def _add_infrastructure(books: Books, terms: dict[str, float]) -> None:
+    case, links = books.site.case, books.table("links")
+    for routes in books.site.routes:
+        offer, length_m = routes.offer, links.length_m[links.kind == routes.kind].sum()
+        terms["investment"] += (
+            offer.cost_per_m * length_m / _present_worth(case.interest_rate, offer.lifetime_years)
+        )
+        terms["fixed_om"] += offer.fixed_om_per_m_year * length_m
+    if microgrid := case.microgrid:
+        count, worth = (
+            books.table("pools").pool.nunique(),
+            _present_worth(case.interest_rate, microgrid.lifetime_years),
+        )
+        terms["investment"] += count * microgrid.controller_cost / worth
+        terms["fixed_om"] += count * microgrid.controller_om_per_year
 
 
 def _present_worth(rate: float, years: float) -> float:

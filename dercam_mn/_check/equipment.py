@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dercam_mn._arrays import Floats
+from dercam_mn._arrays import Floats, Numbers
 from dercam_mn._case.technologies import Converter, Storage
 from dercam_mn._check.books import Books
 from dercam_mn._check.violations import Violations
@@ -12,21 +12,27 @@ from dercam_mn._site.site import Placement
 
 OUTPUT_CARRIER = {
     "pv": "electricity",
+    "wind": "electricity",
     "generator": "electricity",
     "solar_thermal": "heat",
     "boiler": "heat",
+    "heat_pump": "heat",
     "electric_chiller": "cooling",
     "absorption_chiller": "cooling",
 }
-_DRIVEN_BY = {"electric_chiller": "electricity", "absorption_chiller": "heat"}
+_DRIVEN_BY = {"electric_chiller": "electricity", "absorption_chiller": "heat", "heat_pump": "electricity"}
+
+
+def output_carrier(spec: Converter | Storage) -> str:
+    return getattr(spec, "carrier", None) or OUTPUT_CARRIER[spec.type]
 
 
 def output_kw(books: Books, name: str) -> Floats:
-    """A technology's main output, or what a storage discharges, by node × step."""
+    """A technology's main output, what a storage discharges or what a dump load takes, by node × step."""
     spec = books.site.case.technologies[name]
     if isinstance(spec, Storage):
         return np.maximum(books.kw(name, spec.carrier), 0)
-    return books.kw(name, OUTPUT_CARRIER[spec.type])
+    return books.kw(name, output_carrier(spec)) * (-1 if spec.type == "dump_load" else 1)
 
 
 def audit_equipment(books: Books, violations: Violations) -> None:
@@ -40,7 +46,7 @@ def audit_equipment(books: Books, violations: Violations) -> None:
             _audit_storage(books, name, spec, size[:, None], places, violations)
         else:
             _audit_converter(books, name, spec, size[:, None], places, violations)
-            recovered_kw += books.kw(name, "heat") * (spec.type == "generator")
+            recovered_kw += books.kw(name, "heat") * getattr(spec, "may_vent", False)
     for carrier in site.demand.kw:
         vented = -books.kw("vent", carrier)
         allowed = np.clip(vented, 0, recovered_kw * (carrier == "heat"))
@@ -69,10 +75,13 @@ def _audit_converter(
     output = output_kw(books, name)
     available = np.maximum(books.site.series.get(("technologies", name, "output_per_kw"), 1.0), 0)
     violations.equal("output", places, output, np.clip(output, 0, available * size), "kW", books.tolerance_kw)
-    for carrier in books.site.demand.kw.keys() - {OUTPUT_CARRIER[spec.type]}:
-        per_kwh = 0.0
+    for carrier in books.site.demand.kw.keys() - {output_carrier(spec)}:
+        per_kwh: Numbers = 0.0
         if carrier == _DRIVEN_BY.get(spec.type):
-            per_kwh = -1 / getattr(spec, "cop")  # noqa: B009
+            cop = getattr(spec, "cop", None)
+            per_kwh = -1 / cop if cop else -books.site.series["technologies", name, "electricity_per_kwh"]
+        elif spec.type == "absorption_chiller" and carrier == "electricity":
+            per_kwh = -spec.electricity_per_kwh
         elif spec.type == "generator" and carrier == "heat":
             per_kwh = spec.heat_per_kwh
         violations.equal(

@@ -13,6 +13,7 @@ from dercam_mn._check.books import Books
 from dercam_mn._check.costs import recomputed_costs
 from dercam_mn._check.equipment import audit_equipment
 from dercam_mn._check.newton_raphson import exact_flow
+from dercam_mn._check.rules import audit_rules
 from dercam_mn._check.violations import Violations
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._feeder.network_model import Flow
@@ -37,6 +38,7 @@ def validate(
     in_network = len(violations.table())
     audit_balances(books, violations)
     audit_equipment(books, violations)
+    audit_rules(books, violations)
     _audit_costs(books, summary, violations)
     table = violations.table()
     verdict = {

@@ -8,31 +8,42 @@ from dercam_mn._case.technologies import Storage
 from dercam_mn._feeder.zbus import ZbusModel
 from dercam_mn._model.converters import add_converter
 from dercam_mn._model.electricity import add_electricity
+from dercam_mn._model.feeds import add_feed_rules
 from dercam_mn._model.finance import add_finance
+from dercam_mn._model.incentives import add_incentives
 from dercam_mn._model.investment import add_sizes
+from dercam_mn._model.links import add_links
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.pipes import add_pipes
+from dercam_mn._model.rules import add_siting_rules, ruled_technologies
+from dercam_mn._model.sales import add_sales
 from dercam_mn._model.storage import add_storage
-from dercam_mn._model.thermal import add_thermal_balance
+from dercam_mn._model.thermal import add_thermal_balance, add_water_heating
 from dercam_mn._model.written_out import write_out_zbus
 from dercam_mn._site.site import Site
 from dercam_mn._solve.program import Program
 
 
 def build_model(site: Site, power_flow: str) -> Model:
-    model = Model(site)
+    model, ruled = Model(site), ruled_technologies(site)
     for placement in site.placements:
-        size = add_sizes(model, placement)
+        size = add_sizes(model, placement, placement.name in ruled)
         if isinstance(placement.spec, Storage):
             add_storage(model, placement, placement.spec, size)
         else:
             add_converter(model, placement, placement.spec, size)
+    add_siting_rules(model)
     add_pipes(model)
+    add_links(model)
     _add_curtailment(model)
+    add_water_heating(model)
     for carrier in site.demand.kw:
         if carrier != "electricity":
             add_thermal_balance(model, carrier)
     add_electricity(model, power_flow)
+    add_sales(model)
+    add_feed_rules(model)
+    add_incentives(model)
     _add_emissions_cap(model)
     add_finance(model)
     return model

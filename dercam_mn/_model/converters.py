@@ -5,22 +5,25 @@ import numpy as np
 from dercam_mn._arrays import Ints
 from dercam_mn._case.technologies import Converter
 from dercam_mn._model.model import Model, NodeFlow
-from dercam_mn._site.conversion import conversion_of
+from dercam_mn._site.placements import conversion_at
 from dercam_mn._site.site import Placement, kvar_per_kw
 
 
 def add_converter(model: Model, placement: Placement, spec: Converter, size: Ints) -> None:
     """output ≤ available · size. Inputs, by-products, fuel and emissions are in proportion to the output."""
-    site, name, conversion = model.site, placement.name, conversion_of(spec)
+    site, name = model.site, placement.name
+    conversion = conversion_at(site, name, spec)
     available = np.maximum(site.series.get(("technologies", name, "output_per_kw"), 1.0), 0)
     output = model.step_columns(f"output {name}", len(size), upper=placement.max_size[:, None] * available)
     model.constrain(f"capacity {name}", (1, output), (-available, size[:, None]), upper=0)
 
     drawn = {carrier: -amount for carrier, amount in conversion.inputs.items()}
-    for carrier, factor in ({conversion.output: 1.0} | drawn | conversion.by_products).items():
+    for carrier, factor in (
+        {conversion.output: float(conversion.sign)} | drawn | conversion.by_products
+    ).items():
         reactive = kvar_per_kw(spec.power_factor) if carrier == "electricity" else 0.0
-        is_by_product = carrier in conversion.by_products
-        model.flows.append(NodeFlow(name, carrier, placement.nodes, factor, output, reactive, is_by_product))
+        may_vent = carrier in conversion.by_products and getattr(spec, "may_vent", False)
+        model.flows.append(NodeFlow(name, carrier, placement.nodes, factor, output, reactive, may_vent))
 
     model.charge_energy("variable_om", spec.variable_om_per_kwh, output)
     if fuel := conversion.fuel:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
+from dercam_mn._case.tariff import Tariff
 from dercam_mn._feeder.network_model import NetworkModel
 from dercam_mn._feeder.refined import RefinedModel
 from dercam_mn._feeder.zbus import ZbusModel
+from dercam_mn._model.meters import add_meters
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.tariff import add_tariff
 from dercam_mn._solve.program import NetworkPorts
@@ -17,6 +19,10 @@ _LOSS_TOLERANCE_SHARE = 2e-4
 def add_electricity(model: Model, power_flow: str) -> None:
     """import − export + Σ devices − losses = Σ loads."""
     site, penalty = model.site, model.scales.penalty_per_kw
+    if site.meters:
+        add_meters(model)
+        if not site.grid:
+            return
     devices = [flow for flow in model.flows if flow.carrier == "electricity"]
     net_load_kw = -site.demand.fixed_kva.real.sum(axis=0)
     balance = model.rows("balance electricity", net_load_kw.shape, net_load_kw, net_load_kw)
@@ -27,17 +33,26 @@ def add_electricity(model: Model, power_flow: str) -> None:
         passing_kw = np.abs(site.demand.fixed_kva).sum(axis=0) + np.maximum(most_given_kw, most_taken_kw)
         most_lost_kw = passing_kw + model.scales.peak_kw + _no_load_losses_kw(model)
 
-    tariff = site.case.tariff
+    tariff, meter = site.case.tariff, np.array([site.meter_node])
     if tariff:
         most_kw = np.maximum([net_load_kw + most_taken_kw + most_lost_kw, most_given_kw - net_load_kw], 0)
-        model.exchange = add_tariff(model, tariff, most_kw, devices, net_load_kw)
+        if site.meters:
+            # The meters have been billed, and this is only what crosses the slack.
+            model.exchange = model.step_columns("exchange", 2, upper=most_kw, tie_break=model.tie_break(0.1))
+            model.exclude(*model.exchange)
+        else:
+            model.exchange = add_tariff(
+                model, _merged(tariff, site.merged_meters), most_kw, devices, net_load_kw
+            )
+            model.givers.append(NodeFlow("grid", "electricity", meter, 1, model.exchange[:1]))
+            model.takers.append(NodeFlow("grid", "electricity", meter, 1, model.exchange[1:]))
         model.put(balance, np.array([[1], [-1]]), model.exchange)
-    meter = np.array([site.meter_node])
+    is_capped = site.case.metering.max_export_kwh_per_day is not None
     for sign, name, is_limited in (
         (1, "unserved electricity", not tariff or tariff.max_import_kw is not None),
-        (-1, "surplus electricity", not tariff or tariff.max_export_kw is not None),
+        (-1, "surplus electricity", not tariff or tariff.max_export_kw is not None or is_capped),
     ):
-        if is_limited:
+        if is_limited and not site.meters:
             slack = model.step_columns(name, 1, penalty=penalty)
             model.put(balance, sign, slack)
             model.flows.append(NodeFlow("unserved", "electricity", meter, sign, slack))
@@ -64,11 +79,18 @@ def add_electricity(model: Model, power_flow: str) -> None:
     )
 
 
+def _merged(tariff: Tariff, meters: int) -> Tariff:
+    """The limits of several meters add up."""
+    limits = {key: getattr(tariff, key) for key in ("max_import_kw", "max_export_kw")}
+    return tariff.model_copy(update={key: kw * meters for key, kw in limits.items() if kw is not None})
+
+
 def _most_kw(model: Model, devices: list[NodeFlow], sign: int) -> Floats:
     """The most that all devices can give (sign 1) or take (sign −1) in each step."""
     reach = [
         np.maximum(np.multiply(sign, flow.factor) * model.upper(flow.columns), 0).sum(axis=0)
         for flow in devices
+        if flow.name != "unserved"
     ]
     return sum(reach, np.zeros(len(model.timeline)))
 

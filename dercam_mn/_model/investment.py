@@ -11,8 +11,8 @@ from dercam_mn._site.site import Placement
 _USUAL_STORAGE_HOURS = 2
 
 
-def add_sizes(model: Model, placement: Placement) -> Ints:
-    """size = unit · units where it comes in units, and size ≤ max · bought where a site costs or is counted."""
+def add_sizes(model: Model, placement: Placement, is_ruled: bool) -> Ints:
+    """size = unit · units where it comes in units, and min · bought ≤ size ≤ max · bought where a site matters."""
     name, spec, shape = placement.name, placement.spec, placement.nodes.shape
     stores = isinstance(spec, Storage)
     size = model.columns(
@@ -26,6 +26,11 @@ def add_sizes(model: Model, placement: Placement) -> Ints:
     model.sizes[name] = size
     model.costs["fixed_om"].add(spec.fixed_om_per_size_year, size)
     if spec.existing_size is not None:
+        if is_ruled:
+            stands = float(spec.existing_size > 0)
+            model.bought[name] = model.columns(
+                f"bought {name}", shape, lower=stands, upper=stands, integer=True
+            )
         return size
 
     assert spec.lifetime_years
@@ -37,17 +42,24 @@ def add_sizes(model: Model, placement: Placement) -> Ints:
         model.constrain(f"whole units {name}", (1, size), (-unit, units), lower=0, upper=0)
         _add_count(model, f"all units {name}", units, most.sum(), stake)
     counts_sites = placement.max_sites is not None and placement.max_sites < len(size)
-    if spec.fixed_cost or counts_sites:
-        bought = model.columns(f"bought {name}", shape, upper=1, integer=True, stake=yearly * spec.fixed_cost)
+    has_least = spec.least_size > (spec.unit_size or 0) or (is_ruled and spec.least_size > 0)
+    if spec.fixed_cost or counts_sites or has_least or is_ruled:
+        stake = yearly * (spec.fixed_cost + has_least * spec.least_size * spec.cost_per_size)
+        bought = model.bought[name] = model.columns(
+            f"bought {name}", shape, lower=placement.min_size > 0, upper=1, integer=True, stake=stake
+        )
+        if has_least:
+            rows = model.constrain(f"least size {name}", (1, size), (-spec.least_size, bought), lower=0)
+            model.name_rule(
+                f"'{name}' is no smaller than {spec.least_size:g} {spec.size_unit} at a node", rows
+            )
         model.constrain(f"purchase {name}", (1, size), (-placement.max_size, bought), upper=0)
         model.costs["investment"].add(yearly * spec.fixed_cost, bought)
         most_sites = (placement.max_sites or 0) if counts_sites else len(size)
-        _add_count(model, f"sites {name}", bought, most_sites, yearly * spec.fixed_cost)
+        _add_count(model, f"sites {name}", bought, most_sites, stake)
         if counts_sites and (grid := model.site.grid) and placement.nodes.max() < len(grid.nodes):
             along_feeder = np.argsort(grid.walk_order[placement.nodes])
-            _add_stretch_counts(
-                model, f"sites {name}", bought[along_feeder], most_sites, yearly * spec.fixed_cost
-            )
+            _add_stretch_counts(model, f"sites {name}", bought[along_feeder], most_sites, stake)
     least, largest = placement.total_size
     if least > 0:
         model.put(model.rows(f"least total {name}", (1,), lower=least), 1, size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dercam_mn._arrays import Floats, Ints, Numbers
 from dercam_mn._model.builder import Builder, Term
-from dercam_mn._model.scales import Scales, scales_of
+from dercam_mn._model.scales import Scales, annuity, scales_of
 from dercam_mn._site.site import Site
 from dercam_mn._solve.program import NetworkPorts
 
@@ -22,7 +22,16 @@ class NodeFlow:
     factor: Numbers
     columns: Ints
     kvar_per_kw: float = 0.0
-    is_by_product: bool = False
+    may_vent: bool = False
+
+
+@dataclass(frozen=True)
+class Pools:
+    """The columns of the microgrid's design."""
+
+    nodes: Ints  # those that may join
+    formed: Ints
+    members: Ints  # pools × nodes
 
 
 @dataclass
@@ -63,6 +72,37 @@ class Model(Builder):
         self.sent: dict[int, Ints] = {}
         self.exchange: Ints | None = None
         self.excess_emissions: Ints | None = None
+        self.bought: dict[str, Ints] = {}  # whether it stands at each node, where a cost or a rule asks
+        self.built_links: dict[str, Ints] = {}
+        self.sent_on_links: dict[str, Ints] = {}
+        self.pools: Pools | None = None
+        self.metered: Ints | None = None  # import and export × meters × steps
+        self.shared: Ints | None = None  # received and given × the pools' nodes × steps
+        self.earnings: list[tuple[str, NodeFlow]] = []  # the kind of payment, and the power that earns it
+        # Columns, capital cost and lifetime of what is bought besides technologies.
+        self.infrastructure: list[tuple[Ints, Floats, float]] = []
+        # What meters, pools and links give to nodes and take from them, for the rules on sources.
+        self.givers: list[NodeFlow] = []
+        self.takers: list[NodeFlow] = []
+        # For explaining a case that has no design: rules on the design in words, and slack on a store's sources.
+        self.named_rules: list[tuple[str, Ints]] = []
+        self.unfed: list[NodeFlow] = []
+
+    def name_rule(self, text: str, rows: Ints) -> None:
+        self.named_rules.append((text, rows.ravel()))
+
+    def buy(
+        self, name: str, capital: Floats, lifetime_years: float, om_per_year: Numbers, lower: float
+    ) -> Ints:
+        """Things that are bought whole or not at all, with their yearly cost."""
+        yearly = annuity(self.site.case.interest_rate, lifetime_years) * capital
+        bought = self.columns(
+            name, capital.shape, lower=lower, upper=1, integer=True, stake=yearly + om_per_year
+        )
+        self.costs["investment"].add(yearly, bought)
+        self.costs["fixed_om"].add(om_per_year, bought)
+        self.infrastructure.append((bought, capital, lifetime_years))
+        return bought
 
     def step_columns(self, name: str, count: int | None = None, **attributes: Numbers) -> Ints:
         """Columns for every step, or for `count` things × steps."""

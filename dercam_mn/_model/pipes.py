@@ -11,7 +11,7 @@ def add_pipes(model: Model) -> None:
     site = model.site
     useful_kw = {carrier: most_piped_kw(site, carrier) for carrier in {pipe.carrier for pipe in site.pipes}}
     for index, pipe in enumerate(site.pipes):
-        most_kw = min(useful_kw[pipe.carrier], np.inf if pipe.max_kw is None else pipe.max_kw)
+        most_kw = np.minimum(useful_kw[pipe.carrier], np.inf if pipe.max_kw is None else pipe.max_kw)
         sent = model.sent[index] = model.step_columns(
             f"sent {pipe.label}", 2, upper=most_kw, tie_break=model.tie_break()
         )

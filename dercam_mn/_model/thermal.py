@@ -5,8 +5,18 @@ import numpy as np
 from dercam_mn._model.model import Model, NodeFlow
 
 
+def add_water_heating(model: Model) -> None:
+    """A node's heat becomes hot water, kWh for kWh."""
+    used = [flow.nodes for flow in model.flows if flow.carrier == "hot_water"]
+    nodes = np.unique(np.concatenate([np.flatnonzero(model.site.demand.kw["hot_water"].any(axis=1)), *used]))
+    if len(nodes):
+        heat = model.step_columns("water heating", len(nodes))
+        model.flows.append(NodeFlow("water_heating", "heat", nodes, -1, heat))
+        model.flows.append(NodeFlow("water_heating", "hot_water", nodes, 1, heat))
+
+
 def add_thermal_balance(model: Model, carrier: str) -> None:
-    """Σ flows into a node = its load. Only a by-product may be vented."""
+    """Σ flows into a node = its load. Only a by-product can be vented."""
     _add_vents(model, carrier)
     load_kw = model.site.demand.kw[carrier]
     flows = [flow for flow in model.flows if flow.carrier == carrier]
@@ -22,7 +32,7 @@ def add_thermal_balance(model: Model, carrier: str) -> None:
 
 
 def _add_vents(model: Model, carrier: str) -> None:
-    sources = [flow for flow in model.flows if flow.carrier == carrier and flow.is_by_product]
+    sources = [flow for flow in model.flows if flow.carrier == carrier and flow.may_vent and len(flow.nodes)]
     if not sources:
         return
     nodes = np.unique(np.concatenate([flow.nodes for flow in sources]))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dercam_mn._case.technologies import Storage
-from dercam_mn._site.conversion import conversion_of
+from dercam_mn._site.placements import conversion_at
 from dercam_mn._site.site import Site
 
 
@@ -31,8 +31,8 @@ def built_network(site: Site, design: pd.DataFrame) -> Any:
         spec = site.case.technologies[name]
         if isinstance(spec, Storage):
             table, per_size = "storage", spec.max_discharge_per_h * (spec.carrier == "electricity")
-        elif (conversion := conversion_of(spec)).output == "electricity":
-            table, per_size = "sgen", 1.0
+        elif (conversion := conversion_at(site, name, spec)).output == "electricity":
+            table, per_size = "sgen" if conversion.sign > 0 else "load", 1.0
         else:
             table, per_size = "load", float(np.max(conversion.inputs.get("electricity", 0.0)))
         if p_mw := per_size * size / 1000:

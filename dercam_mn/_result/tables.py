@@ -57,9 +57,13 @@ def dispatch_table(model: Model, values: Floats) -> pd.DataFrame:
         kw["load", carrier] -= load_kw
     kw["feeder_generation", "electricity"] += site.demand.feeder_generation_kva.real
     for flow in model.flows:
-        kw[flow.name, flow.carrier][flow.nodes] += flow.factor * values[flow.columns]
+        np.add.at(kw[flow.name, flow.carrier], flow.nodes, flow.factor * values[flow.columns])
+    grid_kw = kw["grid", "electricity"]
+    if model.metered is not None and site.case.tariff:
+        grid_kw[list(site.meters)] = np.subtract(*values[model.metered])
     if model.exchange is not None:
-        kw["grid", "electricity"][site.meter_node] = values[model.exchange[0]] - values[model.exchange[1]]
+        # Where nodes have meters of their own, what is left for the slack is the feeder's losses.
+        grid_kw[site.meter_node] += np.subtract(*values[model.exchange]) - grid_kw.sum(axis=0)
     kw["network", "electricity"] = -np.sum(
         [each for (_, carrier), each in kw.items() if carrier == "electricity"], axis=0
     )
@@ -107,7 +111,7 @@ def injections_kva(model: Model, values: Floats) -> Complexes:
     kva = site.demand.fixed_kva.copy()
     for flow in model.flows:
         if flow.carrier == "electricity":
-            kva[flow.nodes] += (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns])
+            np.add.at(kva, flow.nodes, (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns]))
     return np.round(kva[: len(site.grid.nodes)], KW_DECIMALS)
 
 

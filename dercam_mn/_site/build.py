@@ -8,16 +8,21 @@ import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
+from dercam_mn._case.finance import check_finance
 from dercam_mn._case.time import GivenPeriods
 from dercam_mn._errors import KeyPath, Note, Problems
 from dercam_mn._feeder.grid import Grid, grid_of
 from dercam_mn._site import limits
-from dercam_mn._site.conversion import carriers_of
+from dercam_mn._site.conversion import given_carriers
 from dercam_mn._site.demand import demand_of
+from dercam_mn._site.derived import indexed_prices, plant_series
 from dercam_mn._site.inputs import Inputs, read_inputs, series_of
-from dercam_mn._site.nodes import check_names, nodes_of
+from dercam_mn._site.layout import laid_out, routes_of
+from dercam_mn._site.nodes import check_names, metered_nodes, nodes_of
 from dercam_mn._site.placements import placements_of, with_useful_sizes
+from dercam_mn._site.rule_checks import check_prices, check_rules
 from dercam_mn._site.site import Site
+from dercam_mn._site.solar_levels import with_solar_levels
 from dercam_mn._timeline.given import given_timeline
 from dercam_mn._timeline.timeline import Timeline
 from dercam_mn._timeline.typical_days import mean_days, timeline_of_days, typical_days
@@ -34,10 +39,17 @@ def build_site(case: Case) -> Site:
     if isinstance(case.time, GivenPeriods):
         steps = sum(len(period.step_hours) for period in case.time.periods)
         limits.refuse_over(limits.MAX_STEPS, steps, "steps", ("time",), "Use fewer or longer steps.")
+    placed = len(laid_out(case.layout))
+    limits.refuse_over(
+        limits.MAX_LAID_OUT_NODES, placed, "nodes laid out", ("layout",), "Study a part at a time."
+    )
     problems = Problems()
     check_names(case, problems)
+    check_rules(case, problems)
+    check_finance(case, problems)
     inputs = read_inputs(case, problems)
     _check_values(case, inputs, problems)
+    check_prices(case, bool(inputs.rate and inputs.rate.has_net_metering), problems)
     grid = None
     if inputs.feeder:
         with problems.at(("network",)):
@@ -60,12 +72,20 @@ def _check_values(case: Case, inputs: Inputs, problems: Problems) -> None:
             problems.add(
                 key, "The shape is never above zero, so it has no maximum to scale by.", "Check its column."
             )
-        elif (is_thermal_load or key[-1] == "co2_kg_per_kwh") and values.min() < 0:
+        elif (is_thermal_load or key[-1] in ("co2_kg_per_kwh", "wind_speed_m_per_s")) and values.min() < 0:
             problems.add(
                 key,
                 f"It falls to {values.min():g}, and cannot be negative.",
                 "Correct its sign or its scale.",
             )
+        elif str(key[-1]).endswith("_price_index") and (values.min() < 0 or values.max() <= 0):
+            problems.add(key, "An index cannot be negative, or zero throughout.", "Check its column.")
+        elif key[-1] == "irradiance_kw_per_m2" and values.max() > 2:
+            cause = f"It reaches {values.max():g}, and full sunlight is about 1 kW per m²."
+            problems.add(key, cause, "For W per m², add a scale of 0.001.")
+        elif key[-1] in ("source_c", "supply_c") and not -80 <= values.min() <= values.max() <= 200:
+            cause = f"It runs from {values.min():g} to {values.max():g}, which no heat pump meets in °C."
+            problems.add(key, cause, "Give it in degrees Celsius.")
         elif key[-1] == "output_per_kw" and not -0.05 <= values.min() <= values.max() <= 2:
             cause = f"It runs from {values.min():g} to {values.max():g}, but is kW for each kW of size."
             problems.add(
@@ -78,10 +98,18 @@ def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | N
     for key, _, quantity in series_of(case):
         if quantity == "shape":
             series[key] = series[key] / series[key].max()
-    timeline, series = _reduce(case, inputs, nodes, grid, series)
+    timeline, series = _reduce(case, inputs, nodes, grid, series | plant_series(case, series))
+    timeline, series = with_solar_levels(
+        case, timeline, series | indexed_prices(series, timeline.hours_a_year)
+    )
+    limits.refuse_over(limits.MAX_STEPS, len(timeline), "steps", ("solar_levels",), "Use fewer levels.")
     demand = demand_of(case, nodes, grid, series, len(timeline))
     site = Site(case, inputs, timeline, series, nodes, grid, demand, case.pipes, (), ())
-    site = replace(site, placements=placements_of(site))
+    site = replace(site, placements=placements_of(site), routes=routes_of(site))
+    site = replace(site, meters=metered_nodes(site, site.placements))
+    size = sum(len(each.start) for each in site.routes) * len(timeline)
+    mend = "Give the links a max_length_m, or fewer nodes."
+    limits.refuse_over(limits.MAX_LINK_STEPS, size, "candidate links × steps", ("links",), mend)
     candidates = sum(len(each.nodes) for each in site.placements)
     mend = "List fewer nodes under each technology."
     limits.refuse_over(limits.MAX_CANDIDATES, candidates, "candidate sites", ("technologies",), mend)
@@ -121,7 +149,12 @@ def _notes(site: Site) -> Iterator[Note]:
         yield Note(
             f"The site is isolated: node '{slack}' holds the voltage and supplies reactive power only."
         )
-    supplied = {carrier for each in site.placements for carrier in carriers_of(each.spec)}
+    supplied = {carrier for each in site.placements for carrier in given_carriers(each.spec)}
+    if "heat" in supplied:
+        supplied.add("hot_water")
+    for routes in site.routes:
+        if not len(routes.start):
+            yield Note(f"No two nodes are near enough for links.{routes.name}.", True)
     for carrier, kw in site.demand.kw.items():
         if kw.max() > 0 and carrier not in supplied and not (carrier == "electricity" and site.case.tariff):
             yield Note(f"There is a load of {carrier}, but no technology that supplies it.", True)

@@ -6,22 +6,28 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dercam_mn._errors import Problems, suggestion
-from dercam_mn._site.site import Site
+from dercam_mn._errors import InputError, Problem, Problems, suggestion
+from dercam_mn._site.nodes import metered_nodes
+from dercam_mn._site.site import Routes, Site
 
 
 def with_design(site: Site, tables: Mapping[str, pd.DataFrame]) -> Site:
-    """Fix every candidate at its size in an earlier result's tables. Capital is still paid for."""
+    """Fix every candidate and link and pool as an earlier result's tables have it. Capital is still paid for."""
     design, problems = tables["design"], Problems()
     candidates = [each.name for each in site.placements if each.spec.existing_size is None]
+    links = tables.get("links", pd.DataFrame(columns=["kind", "from", "to"]))
+    pools = tables.get("pools", pd.DataFrame(columns=["pool", "node"]))
     for names, known, kind in (
         (design.technology, candidates, "technology"),
-        (design.node, site.nodes, "node"),
+        ([*design.node, *links["from"], *links["to"], *pools.node], site.nodes, "node"),
+        (links.kind, [each.kind for each in site.routes], "kind of link"),
     ):
         for name in dict.fromkeys(names):
             if name not in known:
                 cause = f"The fixed design has the {kind} '{name}', and this case has not."
                 problems.add((), cause, suggestion(name, known, "names"))
+    if len(pools) and not (site.meters and site.case.microgrid):
+        problems.add((), "The fixed design has a microgrid, and this case has not.", "Add one to the case.")
     problems.raise_any()
     placements = []
     for each in site.placements:
@@ -37,6 +43,35 @@ def with_design(site: Site, tables: Mapping[str, pd.DataFrame]) -> Site:
                 max_size=size,
                 max_is_assumed=assumed,
                 max_sites=None,
+                min_sites=0,
             )
         placements.append(each)
-    return replace(site, placements=tuple(placements))
+    members = [sorted(site.node_index[node] for node in nodes) for _, nodes in pools.groupby("pool").node]
+    return replace(
+        site,
+        placements=tuple(placements),
+        routes=tuple(_built(site, each, links[links.kind == each.kind]) for each in site.routes),
+        meters=site.meters
+        and tuple(sorted({*site.meters, *metered_nodes(site, placements)}.union(*members))),
+        fixed_pools=tuple(map(tuple, members)),
+    )
+
+
+def _built(site: Site, routes: Routes, links: pd.DataFrame) -> Routes:
+    ends = zip(routes.start, routes.end, strict=True)
+    place = {(site.nodes[start], site.nodes[end]): index for index, (start, end) in enumerate(ends)}
+    wanted = list(zip(links["from"], links["to"], strict=True))
+    if missing := [pair for pair in wanted if pair not in place]:
+        cause = "The fixed design has a link from '{}' to '{}', and this case does not offer it.".format(
+            *missing[0]
+        )
+        mend = "Give their distance in the layout, and allow it under nodes and max_length_m."
+        raise InputError(Problem(cause, mend, key=("links", routes.name)))
+    chosen = np.array([place[pair] for pair in wanted], dtype=np.int64)
+    return replace(
+        routes,
+        start=routes.start[chosen],
+        end=routes.end[chosen],
+        length_m=routes.length_m[chosen],
+        is_fixed=True,
+    )

@@ -5,6 +5,8 @@ from dercam_mn._errors import InputError, KeyPath, Problem
 MAX_BUSES = 3_000
 MAX_STEPS = 35_136
 MAX_CANDIDATES = 5_000
+MAX_LAID_OUT_NODES = 500
+MAX_LINK_STEPS = 3_000_000
 MAX_CANDIDATE_STEPS = 15_000_000
 
 

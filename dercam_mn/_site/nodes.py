@@ -1,13 +1,17 @@
 """The nodes of a case, and the check of every name that refers to one."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from dercam_mn._case.case import RESERVED_NAMES, Case
 from dercam_mn._errors import KeyPath, Problems, suggestion
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._readers.feeders import SourceFeeder
 from dercam_mn._site.conversion import carriers_of
+from dercam_mn._site.layout import laid_out
+from dercam_mn._site.site import Placement, Site
 
 _ONLY_NODE = "site"
 
@@ -23,6 +27,7 @@ def nodes_of(
     # A pipe end that nothing else mentions is a slip of the pen, not a junction.
     uses = Counter(name for _, name, _ in mentions)
     piped = [name for pipe in case.pipes for name in (pipe.start, pipe.end) if uses[name] > 1]
+    piped += [name for name in laid_out(case.layout) if uses[name] > 1]
     nodes = tuple(dict.fromkeys(electric + piped))
     known, on_grid = set(nodes), set(electric)
     buses = set(feeder.node_names.values()) if feeder else set()
@@ -49,9 +54,36 @@ def _mentions(case: Case) -> Iterator[tuple[KeyPath, str, bool]]:
     for name, spec in case.technologies.items():
         for index, node in enumerate(spec.nodes or ()):
             yield ("technologies", name, "nodes", index), node, "electricity" in carriers_of(spec)
+    for node in laid_out(case.layout):
+        yield (
+            ("layout", "coordinates_m", node)
+            if node in case.layout.coordinates_m
+            else ("layout", "distances_m"),
+            node,
+            False,
+        )
+    for name, offer in case.links:
+        for index, node in enumerate((offer and offer.nodes) or ()):
+            yield ("links", name, "nodes", index), node, name == "cables"
+    for index, node in enumerate((case.microgrid and case.microgrid.nodes) or ()):
+        yield ("microgrid", "nodes", index), node, True
     for entry, shape in enumerate(case.network.load_shapes if case.network else ()):
         for index, node in enumerate(shape.nodes or ()):
             yield ("network", "load_shapes", entry, "nodes", index), node, True
+
+
+def metered_nodes(site: Site, placements: Sequence[Placement]) -> tuple[int, ...]:
+    """The nodes that have meters of their own: all at which electricity can be given or taken."""
+    if site.case.metering.meters == "site":
+        return ()
+    demand, microgrid = site.demand, site.case.microgrid
+    nodes = [
+        np.flatnonzero(demand.kw["electricity"].any(axis=1) | demand.feeder_generation_kva.real.any(axis=1))
+    ]
+    nodes += [each.nodes for each in placements if "electricity" in carriers_of(each.spec)]
+    nodes += [each.start for each in site.routes if each.carrier == "electricity"]
+    listed = [site.node_index[node] for node in (microgrid.nodes or () if microgrid else ())]
+    return tuple(sorted({*np.concatenate(nodes).tolist(), *listed}))
 
 
 def check_names(case: Case, problems: Problems) -> None:
@@ -65,6 +97,12 @@ def check_names(case: Case, problems: Problems) -> None:
         if (fuel := getattr(spec, "fuel", None)) is not None and fuel not in case.fuels:
             problems.add((*key, "fuel"), f"There is no fuel '{fuel}'.", suggestion(fuel, case.fuels, "fuels"))
         if repeated := _repeated(spec.nodes or ()):
+            problems.add((*key, "nodes"), f"Node '{repeated}' is listed twice.", "List each node once.")
+    for key, section in [
+        (("microgrid",), case.microgrid),
+        *((("links", name), each) for name, each in case.links),
+    ]:
+        if section and (repeated := _repeated(section.nodes or ())):
             problems.add((*key, "nodes"), f"Node '{repeated}' is listed twice.", "List each node once.")
     if repeated := _repeated(tuple(period.name for period in getattr(case.time, "periods", ()))):
         problems.add(("time", "periods"), f"Two periods are named '{repeated}'.", "Give each its own name.")

@@ -1,12 +1,24 @@
 """Where each technology may go, and the largest size that can be of use there."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dercam_mn._arrays import Floats
-from dercam_mn._case.technologies import Converter, Storage
-from dercam_mn._site.conversion import carriers_of, conversion_of, main_carrier
+from dercam_mn._arrays import Floats, Numbers
+from dercam_mn._case.technologies import (
+    AbsorptionChiller,
+    Boiler,
+    Converter,
+    DumpLoad,
+    ElectricChiller,
+    Generator,
+    HeatPump,
+    Storage,
+)
+from dercam_mn._site.conversion import Conversion, carriers_of, conversion_of, driving_carrier, main_carrier
+from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
+from dercam_mn._site.layout import adjacent_pairs
 from dercam_mn._site.site import Placement, Site
 
 # Where neither the case nor the loads bound a size, it is bounded by these multiples of the site's peak demand.
@@ -25,10 +37,18 @@ def placements_of(site: Site) -> tuple[Placement, ...]:
             nodes = np.array(sorted(site.node_index[node] for node in spec.nodes), dtype=np.int64)
         elif site.grid and "electricity" in carriers_of(spec):
             nodes = nodes[nodes < len(site.grid.nodes)]
+        if spec.max_sites == 0:
+            nodes = nodes[:0]
+        apart = (
+            []
+            if spec.on_adjacent_nodes
+            else [pair for pair in adjacent_pairs(site) if np.isin(pair, nodes).all()]
+        )
         most = next(size for size in (spec.existing_size, spec.max_size, np.inf) if size is not None)
         sizes = np.full(len(nodes), spec.existing_size or 0.0), np.full(len(nodes), most)
+        placement = Placement(name, spec, nodes, *sizes, np.zeros(len(nodes), dtype=bool), spec.max_sites)
         placements.append(
-            Placement(name, spec, nodes, *sizes, np.zeros(len(nodes), dtype=bool), spec.max_sites)
+            replace(placement, min_sites=spec.min_sites, excludes=spec.excludes, apart=tuple(sorted(apart)))
         )
     return tuple(placements)
 
@@ -36,10 +56,10 @@ def placements_of(site: Site) -> tuple[Placement, ...]:
 def with_useful_sizes(site: Site) -> tuple[Placement, ...]:
     """Give every size a finite, tight upper bound. A loose one weakens the tie between size and purchase."""
     placements = {each.name: each for each in site.placements}
-    # Chillers come first, because what they can draw bounds the heat that is of use.
-    for carrier in ("cooling", "heat", "electricity"):
+    # Takers come first, because what they can draw bounds the heat that is of use.
+    for carrier in ("cooling", "hot_water", "heat", "electricity"):
         of_carrier = [each for each in placements.values() if main_carrier(each.spec) == carrier]
-        for placement in sorted(of_carrier, key=lambda each: not isinstance(each.spec, Storage)):
+        for placement in sorted(of_carrier, key=lambda each: not isinstance(each.spec, Storage | DumpLoad)):
             placements[placement.name] = _bounded(site, placement, list(placements.values()))
     return tuple(placements.values())
 
@@ -48,15 +68,14 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     spec, most = placement.spec, placement.max_size
     if spec.existing_size is not None:
         return placement
-    carrier = main_carrier(spec)
-    follows_load = (
-        not isinstance(spec, Storage) and carrier != "electricity" and not hasattr(spec, "output_per_kw")
-    )
-    if follows_load:
-        useful = _most_taken_kw(site, carrier, others)[placement.nodes]
-        if spec.unit_size:
-            useful = np.ceil(useful / spec.unit_size) * spec.unit_size
-        most = np.minimum(most, useful)
+    useful = np.full(len(most), np.inf)
+    if isinstance(spec, Generator) and spec.heat_per_kwh and not spec.may_vent:
+        useful = _most_given_kw(site, "heat", placement, others) / spec.heat_per_kwh
+    elif isinstance(spec, Boiler | HeatPump | ElectricChiller | AbsorptionChiller):
+        useful = _most_given_kw(site, main_carrier(spec), placement, others)
+    if spec.unit_size:
+        useful = np.ceil(useful / spec.unit_size) * spec.unit_size
+    most = np.minimum(most, np.maximum(useful, spec.least_size))
     is_assumed = np.isinf(most)
     most = np.where(is_assumed, _assumed_size(site, spec), most)
     if spec.unit_size:
@@ -64,28 +83,64 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     return replace(placement, max_size=most, max_is_assumed=is_assumed)
 
 
-def _most_taken_kw(site: Site, carrier: str, placements: list[Placement]) -> Floats:
-    """For each node, the most of a thermal carrier that its loads, plant, stores and pipes can take at once."""
-    own = np.maximum(site.demand.kw[carrier].max(axis=1), 0)
+def most_taken_kw(site: Site, carrier: str, source: str, placements: Sequence[Placement]) -> Floats:
+    """The most that each node's loads, plant and stores can take from a source, as nodes × steps."""
+    own, allowed = np.maximum(site.demand.kw[carrier], 0), allowed_sources(site, carrier)
     for each in placements:
-        if isinstance(each.spec, Storage):
-            per_size = each.spec.max_charge_per_h if each.spec.carrier == carrier else 0.0
+        spec = each.spec
+        per_size: Numbers = 0.0
+        if isinstance(spec, Storage | DumpLoad):
+            per_size = getattr(spec, "max_charge_per_h", 1.0) * (spec.carrier == carrier)
         else:
-            per_size = conversion_of(each.spec).inputs.get(carrier, 0.0)
-        if per_size:
-            own[each.nodes] += per_size * each.max_size
-    pipes = [pipe for pipe in site.pipes if pipe.carrier == carrier]
-    sent = np.zeros(len(own))
-    for pipe in pipes:
-        sent[[site.node_index[pipe.start], site.node_index[pipe.end]]] += (
-            np.inf if pipe.max_kw is None else pipe.max_kw
-        )
-    return np.minimum(own + sent, own.sum() / np.prod([1 - pipe.lost_share for pipe in pipes]))
+            per_size = conversion_at(site, each.name, spec).inputs.get(carrier, 0.0)
+        if np.any(per_size) and (driving_carrier(spec) != carrier or may_feed(allowed, source, each.name)):
+            own[each.nodes] += per_size * each.max_size[:, None]
+    if carrier == "heat" and may_feed(allowed, source, "water_heating"):
+        own += most_taken_kw(site, "hot_water", "water_heating", placements)
+    return own
 
 
-def most_piped_kw(site: Site, carrier: str) -> float:
-    """A bound on what any pipe can usefully be sent."""
-    return float(_most_taken_kw(site, carrier, list(site.placements)).max())
+def conversion_at(site: Site, name: str, spec: Converter) -> Conversion:
+    """The conversion with what varies from step to step."""
+    return conversion_of(spec, site.series.get(("technologies", name, "electricity_per_kwh"), np.nan))
+
+
+def least_kept(site: Site, carrier: str) -> float:
+    """No path through the links delivers a smaller share of what enters it."""
+    kept = [1 - pipe.lost_share for pipe in site.pipes if pipe.carrier == carrier]
+    for routes in site.routes:
+        if routes.carrier == carrier:
+            worst_from = np.ones(len(site.nodes))
+            np.minimum.at(worst_from, routes.start, routes.kept)
+            kept += list(worst_from)
+    return max(float(np.prod(kept)), 1e-6)
+
+
+def _most_given_kw(site: Site, carrier: str, placement: Placement, placements: list[Placement]) -> Floats:
+    """For each of its nodes, the most of a thermal carrier that a plant can be rid of at once."""
+    own = most_taken_kw(site, carrier, placement.name, placements)
+    if has_links(site, carrier) and may_feed(
+        allowed_sources(site, carrier), placement.name, LINKS_OF[carrier]
+    ):
+        sent = np.zeros((len(own), 1))
+        for pipe in site.pipes:
+            if pipe.carrier == carrier:
+                sent[[site.node_index[pipe.start], site.node_index[pipe.end]]] += (
+                    np.inf if pipe.max_kw is None else pipe.max_kw
+                )
+        for routes in site.routes:
+            if routes.carrier == carrier:
+                np.add.at(sent, routes.start, routes.offer.max_kw or np.inf)
+        piped = most_taken_kw(site, carrier, LINKS_OF[carrier], placements)
+        own += np.minimum(sent, (piped.sum(axis=0) - piped) / least_kept(site, carrier))
+    return own.max(axis=1)[placement.nodes]
+
+
+def most_piped_kw(site: Site, carrier: str) -> Floats:
+    """A bound on what any link can usefully be sent in each step."""
+    return most_taken_kw(site, carrier, LINKS_OF[carrier], site.placements).sum(axis=0) / least_kept(
+        site, carrier
+    )
 
 
 def _assumed_size(site: Site, spec: Converter | Storage) -> float:
@@ -93,4 +148,4 @@ def _assumed_size(site: Site, spec: Converter | Storage) -> float:
     peak_kw = sum(np.abs(kw).sum(axis=0).max() for kw in site.demand.kw.values())
     peak_kw = max(peak_kw, min(tariff.max_export_kw or 0, 1e6) if tariff else 0) or 1000.0
     multiple = _ASSUMED_STORAGE_HOURS if isinstance(spec, Storage) else _ASSUMED_KW_PER_PEAK_KW
-    return max(float(multiple * peak_kw), 2 * (spec.unit_size or 0))
+    return max(float(multiple * peak_kw), 2 * spec.least_size)

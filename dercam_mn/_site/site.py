@@ -7,6 +7,7 @@ import numpy as np
 
 from dercam_mn._arrays import Bools, Complexes, Floats, Ints
 from dercam_mn._case.case import Case
+from dercam_mn._case.neighbourhood import LinkOffer
 from dercam_mn._case.network import Pipe
 from dercam_mn._case.technologies import Converter, Storage
 from dercam_mn._errors import KeyPath, Note
@@ -31,6 +32,29 @@ class Placement:
     max_is_assumed: Bools  # the case gave no limit and none follows from the loads
     max_sites: int | None
     total_size: tuple[float, float] = (0.0, np.inf)  # over all nodes
+    min_sites: int = 0
+    excludes: tuple[str, ...] = ()
+    apart: tuple[tuple[int, int], ...] = ()  # pairs of nodes of which at most one may have it
+    merged_nodes: int = 1  # how many real nodes each of its nodes stands for, so that their caps add up
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The one-way links of one kind that may be built. Arrays have one entry a link."""
+
+    name: str  # the key under `links`
+    kind: str
+    carrier: str
+    offer: LinkOffer
+    start: Ints
+    end: Ints
+    length_m: Floats
+    is_fixed: bool = False  # all of them are built
+
+    @property
+    def kept(self) -> Floats:
+        """The share of what is sent that arrives."""
+        return 1 - self.offer.loss_per_km * self.length_m / 1000
 
 
 @dataclass(frozen=True)
@@ -78,6 +102,10 @@ class Site:
     placements: tuple[Placement, ...]
     notes: tuple[Note, ...]
     is_single_node: bool = False
+    routes: tuple[Routes, ...] = ()
+    meters: tuple[int, ...] = ()  # the nodes with meters of their own; none if the site has one meter
+    merged_meters: int = 1  # how many real meters the site's one stands for, so that their limits add up
+    fixed_pools: tuple[tuple[int, ...], ...] | None = None  # the members of each, where they are given
 
     @property
     def meter_node(self) -> int:

@@ -22,6 +22,7 @@ from dercam_mn._model.model import Model
 from dercam_mn._plain import plain
 from dercam_mn._result import tables as tabulate
 from dercam_mn._result.built_network import built_network
+from dercam_mn._result.neighbourhood_tables import neighbourhood_tables
 from dercam_mn._result.result import FORMAT, Result
 from dercam_mn._result.saved_inputs import net_as_json, saved_inputs
 from dercam_mn._site.site import Site
@@ -56,6 +57,7 @@ def result_of(site: Site, optimum: Optimum, power_flow: str) -> Result:
         "dispatch": tabulate.dispatch_table(model, values),
         "storage": tabulate.storage_table(model, values),
         "pipes": tabulate.pipes_table(model, values),
+        **neighbourhood_tables(model, values),
     }
     summary: dict[str, Any] = summary_head("design", site) | {
         "status": optimum.status,
@@ -145,7 +147,12 @@ def _energy(books: Books) -> dict[str, Any]:
             for carrier in site.demand.kw
         }
 
-    grid_kw = books.kw("grid", "electricity")
+    bought_kwh, sold_kwh = books.metered_kw().sum(axis=1) @ books.hours * bool(site.case.tariff)
+    shared_kw = books.pivot("meters", "node", site.nodes, "shared_kw")
+    dumped = dict.fromkeys(site.demand.kw, 0.0)
+    for name, spec in site.case.technologies.items():
+        if spec.type == "dump_load":
+            dumped[spec.carrier] += output_kw(books, name).sum(axis=0) @ books.hours
     spilled = {
         name: max(
             (books.capacity(name).sum() * np.maximum(available, 0) - output_kw(books, name).sum(axis=0))
@@ -157,11 +164,15 @@ def _energy(books: Books) -> dict[str, Any]:
     }
     return {
         "load": by_carrier("load", -1),
-        "import": np.maximum(grid_kw, 0).sum(axis=0) @ books.hours,
-        "export": np.maximum(-grid_kw, 0).sum(axis=0) @ books.hours,
+        "import": bought_kwh,
+        "export": sold_kwh,
+        "shared": np.maximum([shared_kw, books.kw("cable", "electricity")], 0).sum(axis=(0, 1)) @ books.hours,
         "curtailed": by_carrier("curtailment", 1),
         "vented": by_carrier("vent", -1),
+        "dumped": dumped,
         "lost_in_pipes": by_carrier("pipe", -1),
+        "lost_in_sharing": by_carrier("cable", -1)["electricity"]
+        + by_carrier("microgrid", -1)["electricity"],
         "spilled": spilled,
     }
 

@@ -7,7 +7,10 @@ import numpy as np
 from dercam_mn._arrays import Floats
 from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU
 from dercam_mn._model.model import Model
+from dercam_mn._site.conversion import carriers_of
+from dercam_mn._site.feeds import allowed_sources
 from dercam_mn._solve.program import SLACK_ALLOWED
+from dercam_mn._studies.contradictions import contradicting_rules
 
 _MOST_NAMED = 5
 
@@ -15,12 +18,22 @@ _MOST_NAMED = 5
 def explain_shortfall(model: Model, values: Floats | None) -> str:
     """`values` is the solution that comes nearest to holding, or None if the design's own rules admit none."""
     if values is None:
+        if rules := contradicting_rules(model):
+            head = "No design within the limits on nodes, sizes and sites keeps all these rules:"
+            return "\n".join([head, *(f"- {rule}." for rule in rules), "Loosen or remove one of them."])
         return "The limits on sizes, units and sites contradict each other. Loosen one of them."
-    findings = [*_network(model, values), *_unserved(model, values), *_emissions(model, values)]
+    findings = [
+        *_network(model, values),
+        *_unserved(model, values),
+        *_unfed(model, values),
+        *_emissions(model, values),
+    ]
     lines = ["No allowed design meets every load within the limits. The one that comes nearest leaves this:"]
     lines += [f"- {each}" for each in findings[:_MOST_NAMED]]
     if len(findings) > _MOST_NAMED:
         lines.append(f"- and {len(findings) - _MOST_NAMED} more like these.")
+    if rules := _rules_in_play(model, values):
+        lines.append(f"These rules may be the cause: {'; '.join(rules)}.")
     lines.append(
         "Allow more or larger technologies there, widen the limit, or give the load a curtailment_price_per_kwh."
     )
@@ -56,13 +69,18 @@ def _unserved(model: Model, values: Floats) -> Iterator[str]:
                 f"Its load then is {load}, and the plant and pipes that reach it are at their limits."
             )
         elif np.min(flow.factor) < 0:
-            limit = f"the export limit of {_kw(tariff.max_export_kw or 0)}" if tariff else "an isolated site"
+            limit = "an isolated site"
+            if tariff:
+                most_kw = tariff.max_export_kw
+                limit = "the export allowed" if most_kw is None else f"the export limit of {_kw(most_kw)}"
             yield (
                 f"Node '{site.nodes[node]}' has {_kw(kw.max())} more electricity than {limit} can "
                 f"take {_when(model, kw)}."
             )
         else:
             load_kw = site.demand.kw["electricity"][:, step]
+            if site.meters:
+                load_kw = load_kw * (np.arange(len(load_kw)) == node)
             loaded = [f"'{site.nodes[each]}'" for each in np.argsort(-load_kw)[:3] if load_kw[each] > 0]
             names = ", ".join(loaded or [f"'{site.nodes[node]}'"]) + (
                 " and others" if (load_kw > 0).sum() > 3 else ""
@@ -76,6 +94,44 @@ def _unserved(model: Model, values: Floats) -> Iterator[str]:
                 f"The supply of node {names} is short of {_kw(kw.max())} of electricity {_when(model, kw)}. "
                 f"The load then is {_kw(load_kw.sum())}, generation is at its limit, and {limit}."
             )
+
+
+def _unfed(model: Model, values: Floats) -> Iterator[str]:
+    for flow in model.unfed:
+        for node, kw in zip(flow.nodes, values[flow.columns], strict=True):
+            if kw.max() > SLACK_ALLOWED:
+                yield (
+                    f"'{flow.name}' cannot hold its min_state_of_charge against its losses: the sources that may "
+                    f"feed it at node '{model.site.nodes[node]}' are short of {_kw(kw.max())} {_when(model, kw)}."
+                )
+
+
+def _rules_in_play(model: Model, values: Floats) -> list[str]:
+    """The case's rules that bear on a carrier that falls short."""
+    site, case = model.site, model.site.case
+    slack = [*(flow for flow in model.flows if flow.name == "unserved"), *model.unfed]
+    short = {flow.carrier for flow in slack if values[flow.columns].max(initial=0) > SLACK_ALLOWED}
+    if "hot_water" in short:
+        short.add("heat")
+    involved = {each.name for each in site.placements if short & carriers_of(each.spec)}
+    rules = [
+        text
+        for text, _ in model.named_rules
+        if "smaller" not in text and any(f"'{name}'" in text for name in involved)
+    ]
+    for name in sorted(involved):
+        keys = ("may_vent", "may_charge_from_grid")
+        rules += [
+            f"'{name}' has {key}: false" for key in keys if not getattr(case.technologies[name], key, True)
+        ]
+    takers = {taker for carrier in short for taker in allowed_sources(site, carrier)}
+    rules += [
+        f"'{taker}' is fed_by [{', '.join(case.fed_by[taker])}]" for taker in case.fed_by if taker in takers
+    ]
+    for routes in site.routes:
+        if routes.carrier in short and routes.offer.closed_to:
+            rules.append(f"{routes.name} are closed_to [{', '.join(routes.offer.closed_to)}]")
+    return rules
 
 
 def _network(model: Model, values: Floats) -> Iterator[str]:

@@ -1,0 +1,139 @@
+"""The keys that technologies share: sizes, costs, rules and incentives."""
+
+import math
+from typing import ClassVar, Self
+
+from pydantic import model_validator
+
+from dercam_mn._case.base import Count, Name, NonNegative, Positive, PositiveShare, Section
+from dercam_mn._case.series import Series
+
+
+class Equipment(Section):
+    """Keys that every technology has."""
+
+    size_unit: ClassVar[str]
+
+    nodes: tuple[Name, ...] | None = None
+    """Where it may be built, or where it stands; by default every node with a load."""
+    lifetime_years: Positive | None = None
+    """The years over which its capital is annualised. A candidate must state it."""
+    fixed_cost: NonNegative = 0
+    """Capital cost at each node where any is built, such as a battery's controller."""
+    variable_om_per_kwh: NonNegative = 0
+    """O&M for each kWh of main output, or for each kWh that a storage discharges."""
+    min_sites: Count = 0
+    """The fewest nodes at which it must be built."""
+    max_sites: Count | None = None
+    """The most nodes at which it may be built."""
+    max_units: Count | None = None
+    """The most units at each node, for a technology that comes in units."""
+    power_factor: PositiveShare = 1
+    """Of its electric power. What generates supplies reactive power, and what consumes draws it."""
+    excludes: tuple[Name, ...] = ()
+    """Technologies that may not stand at the same node."""
+    requires: tuple[Name, ...] = ()
+    """Technologies that must all stand at any node where this one is built."""
+    requires_one_of: tuple[Name, ...] = ()
+    """Technologies of which at least one must stand at any node where this one is built."""
+    on_adjacent_nodes: bool = True
+    """False keeps it off any two adjacent nodes. See `layout.adjacent_within_m`."""
+    export_price_per_kwh: Series | None = None
+    """Replaces the tariff's export price for the electricity that it sells."""
+    max_export_kwh_per_day: NonNegative | None = None
+    """The most of its electricity that each node may sell in a day."""
+    yearly_payment: NonNegative = 0
+    """Received each year for each node at which it stands."""
+
+    def _sized(self, pattern: str) -> float | None:
+        value: float | None = getattr(self, pattern.format(self.size_unit.lower()))
+        return value
+
+    @property
+    def cost_per_size(self) -> float:
+        return self._sized("cost_per_{}") or 0.0
+
+    @property
+    def fixed_om_per_size_year(self) -> float:
+        return self._sized("fixed_om_per_{}_year") or 0.0
+
+    @property
+    def unit_size(self) -> float | None:
+        return self._sized("unit_{}")
+
+    @property
+    def existing_size(self) -> float | None:
+        return self._sized("existing_{}")
+
+    @property
+    def least_size(self) -> float:
+        """The smallest that can be built at a node."""
+        stated, unit = self._sized("min_{}") or 0.0, self.unit_size
+        return max(math.ceil(stated / unit - 1e-9), 1) * unit if unit else stated
+
+    @property
+    def max_size(self) -> float | None:
+        """The tighter of the limits on size and on units at a node, if there is either."""
+        by_units = None if self.max_units is None else self.max_units * (self.unit_size or 0)
+        return min((size for size in (self._sized("max_{}"), by_units) if size is not None), default=None)
+
+    @model_validator(mode="after")
+    def _is_candidate_or_existing(self) -> Self:
+        unit = self.size_unit.lower()
+        if self.existing_size is not None:
+            buying = (
+                "fixed_cost",
+                f"cost_per_{unit}",
+                f"max_{unit}",
+                f"unit_{unit}",
+                "max_units",
+                f"min_{unit}",
+                "min_sites",
+                "max_sites",
+            )
+            if stated := [key for key in buying if getattr(self, key)]:
+                raise ValueError(
+                    f"Existing equipment is not bought, so {', '.join(stated)} cannot apply. "
+                    "To allow more of it, add a second technology as a candidate."
+                )
+            return self
+        if missing := [key for key in (f"cost_per_{unit}", "lifetime_years") if getattr(self, key) is None]:
+            raise ValueError(
+                f"A candidate needs {' and '.join(missing)}. "
+                f"Add what is missing, or give existing_{unit} for equipment that is there already."
+            )
+        if self.max_units is not None and self.unit_size is None:
+            raise ValueError(f"max_units counts units of no stated size. Add unit_{unit}, or use max_{unit}.")
+        if self._sized("min_{}") and self.max_size and self.least_size > self.max_size:
+            raise ValueError(
+                f"min_{unit} asks for {self.least_size:g}, and the limit on size allows {self.max_size:g}. "
+                f"Lower min_{unit}, or raise the limit."
+            )
+        if self.max_sites is not None and self.min_sites > self.max_sites:
+            raise ValueError("min_sites is above max_sites. Swap or correct them.")
+        return self
+
+
+class Plant(Equipment):
+    """Keys of every technology but storage. Size is in kW of the main output."""
+
+    size_unit = "kW"
+
+    cost_per_kw: NonNegative | None = None
+    """Capital cost. A candidate must state it."""
+    fixed_om_per_kw_year: NonNegative = 0
+    """Yearly O&M for each kW of size."""
+    min_kw: NonNegative = 0
+    """The smallest size at a node where any is built."""
+    max_kw: NonNegative | None = None
+    """The largest size at each node."""
+    unit_kw: Positive | None = None
+    """Makes it come in whole units of this size."""
+    existing_kw: NonNegative | None = None
+    """Makes it existing equipment of this size at each of its nodes, with no capital cost."""
+    generation_tariff_per_kwh: NonNegative = 0
+    """Received for each kWh of electricity that it generates, whether used on site or sold."""
+    heat_incentive_per_kwh: NonNegative = 0
+    """Received for each kWh of heat or hot water that it makes."""
+    heat_incentive_max_kwh: NonNegative | None = None
+    """The most heat a year, at each node, on which the incentive is paid."""

@@ -1,0 +1,127 @@
+"""Which sources may feed which takers.
+
+The papers split each output into a part for each use. No such columns are needed: by Hall's theorem a split exists
+if, for every set of sources, the takers that only those may feed take no more than they give.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._case.technologies import Storage
+from dercam_mn._model.model import Model, NodeFlow
+from dercam_mn._site.conversion import driving_carrier
+from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
+from dercam_mn._site.site import Site
+
+
+def places_of(site: Site, carrier: str) -> Ints:
+    """For each node, the place within which a carrier mixes freely: the node itself, or all behind one meter."""
+    is_shared = carrier == "electricity" and not site.meters
+    return np.zeros(len(site.nodes), dtype=np.int64) if is_shared else np.arange(len(site.nodes))
+
+
+class PlaceRows:
+    """A row for each step and each place that holds one of some nodes. Flows elsewhere are left out."""
+
+    def __init__(
+        self, model: Model, name: str, carrier: str, nodes: Ints, upper: Floats | None = None
+    ) -> None:
+        self._model, self._place = model, places_of(model.site, carrier)
+        self.places = np.unique(self._place[nodes])
+        sides = np.zeros((len(self._place), len(model.timeline)))
+        if upper is not None:
+            np.add.at(sides, self._place, upper)
+        self.rows = model.rows(name, sides[self.places].shape, upper=sides[self.places])
+
+    def add(self, sign: int, flows: Iterable[NodeFlow]) -> None:
+        for flow in flows:
+            here = np.isin(self._place[flow.nodes], self.places)
+            rows = self.rows[np.searchsorted(self.places, self._place[flow.nodes[here]])]
+            self._model.put(
+                rows, sign * np.broadcast_to(flow.factor, flow.columns.shape)[here], flow.columns[here]
+            )
+
+
+def own_generation_kw(site: Site) -> Floats:
+    """What a feeder's own generators and negative loads give."""
+    demand = site.demand
+    return np.maximum(demand.feeder_generation_kva.real, 0) + np.maximum(-demand.kw["electricity"], 0)
+
+
+def add_feed_rules(model: Model) -> None:
+    site = model.site
+    for carrier in site.demand.kw:
+        allowed = allowed_sources(site, carrier)
+        givers, takers = _ends(model, carrier)
+        restricted = {flow.name: allowed[flow.name] for flow in takers if flow.name in allowed}
+        if restricted.keys() - {"vent"}:
+            for sources in _unions(restricted.values()):
+                bound = [
+                    flow for flow in takers if flow.name in restricted and restricted[flow.name] <= sources
+                ]
+                _add_hall_rows(model, carrier, sources, bound, givers)
+        is_tapped = not has_links(site, carrier) or any(flow.name == LINKS_OF[carrier] for flow in takers)
+        if carrier != "electricity" and is_tapped:
+            _add_purchase_cuts(model, carrier, allowed, givers, takers)
+
+
+def _ends(model: Model, carrier: str) -> tuple[list[NodeFlow], list[NodeFlow]]:
+    """What gives and what takes, each as a positive amount."""
+    givers, takers = (
+        [flow for flow in each if flow.carrier == carrier] for each in (model.givers, model.takers)
+    )
+    specs = model.site.case.technologies
+    for flow in model.flows:
+        if flow.carrier != carrier or flow.name in ("pipe", "cable", "microgrid") or not len(flow.nodes):
+            continue
+        if np.min(flow.factor) > 0:
+            givers.append(flow)
+        elif flow.name not in specs or driving_carrier(specs[flow.name]) == carrier:
+            takers.append(replace(flow, factor=np.negative(flow.factor)))
+    return givers, takers
+
+
+def _unions(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
+    """The row for two sets with no source in common is the sum of their own rows, and is left out."""
+    found = set(sets)
+    while more := {one | other for one in found for other in found if one & other} - found:
+        found |= more
+    return sorted(found, key=sorted)
+
+
+def _add_hall_rows(
+    model: Model, carrier: str, sources: frozenset[str], takers: list[NodeFlow], givers: list[NodeFlow]
+) -> None:
+    site = model.site
+    nodes = np.concatenate([flow.nodes for flow in takers])
+    constant = own_generation_kw(site) if "feeder_generation" in sources else None
+    rows = PlaceRows(model, f"fed by {carrier}", carrier, nodes, constant)
+    rows.add(1, takers)
+    rows.add(-1, [flow for flow in givers if flow.name in sources])
+    # Every other taker can stand still, but a store that leaks must be held at its lowest level.
+    for name in dict.fromkeys(flow.name for flow in takers):
+        spec = site.case.technologies.get(name)
+        if isinstance(spec, Storage) and spec.min_state_of_charge and spec.loss_per_h:
+            slack = model.step_columns(f"unfed {name}", len(rows.places), penalty=model.scales.penalty_per_kw)
+            model.put(rows.rows, -1, slack)
+            model.unfed.append(NodeFlow(name, carrier, rows.places, 1, slack))
+
+
+def _add_purchase_cuts(
+    model: Model,
+    carrier: str,
+    allowed: dict[str, frozenset[str]],
+    givers: list[NodeFlow],
+    takers: list[NodeFlow],
+) -> None:
+    """output ≤ load · bought + what it may feed besides. Without it, a sliver of a purchase serves the whole load."""
+    site = model.site
+    for flow in givers:
+        if flow.name in model.bought and site.case.technologies[flow.name].least_size:
+            rows = PlaceRows(model, f"served by {flow.name}", carrier, flow.nodes)
+            rows.add(1, [flow])
+            rows.add(-1, [each for each in takers if may_feed(allowed, flow.name, each.name)])
+            model.put(rows.rows, -site.demand.kw[carrier][flow.nodes], model.bought[flow.name][:, None])

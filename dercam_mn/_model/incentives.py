@@ -1,0 +1,77 @@
+"""Generation tariffs, heat incentives and yearly payments: (16) and (24) of Sidnell et al."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dercam_mn._case.equipment import Plant
+from dercam_mn._case.technologies import DumpLoad
+from dercam_mn._model.feeds import PlaceRows, own_generation_kw
+from dercam_mn._model.model import Model, NodeFlow
+
+# By cost term: the carriers on which it is paid.
+_PAID_ON = {"generation_tariff": ("electricity",), "heat_incentive": ("heat", "hot_water")}
+
+
+def add_incentives(model: Model) -> None:
+    site, specs = model.site, model.site.case.technologies
+    for each in site.placements:
+        if each.spec.yearly_payment:
+            model.costs["unit_payments"].add(-each.spec.yearly_payment, model.bought[each.name])
+    for term, carriers in _PAID_ON.items():
+        flows = [flow for flow in model.flows if flow.carrier in carriers and len(flow.nodes)]
+        made = [flow for flow in flows if isinstance(specs.get(flow.name), Plant) and np.min(flow.factor) > 0]
+        paid = [flow for flow in made if getattr(specs[flow.name], f"{term}_per_kwh")]
+        wasted = [flow for flow in flows if flow.name == "vent" or isinstance(specs.get(flow.name), DumpLoad)]
+        if paid and wasted and not site.case.incentives_on_waste:
+            paid = [_paid_part(model, term, flow) for flow in paid]
+            _leave_waste_unpaid(model, carriers[0], wasted, made, paid)
+            if vents := [flow for flow in wasted if flow.name == "vent"]:
+                _leave_waste_unpaid(
+                    model, "heat", vents, *([f for f in each if f.may_vent] for each in (made, paid))
+                )
+        for flow in paid:
+            rate = getattr(specs[flow.name], f"{term}_per_kwh")
+            model.charge_energy(term, -rate * flow.factor, flow.columns)
+            model.earnings.append((term, flow))
+            if term == "heat_incentive":
+                _add_yearly_cap(model, flow, rate)
+
+
+def _paid_part(model: Model, term: str, flow: NodeFlow) -> NodeFlow:
+    part = model.step_columns(f"{term} {flow.name}", len(flow.nodes), upper=model.upper(flow.columns))
+    model.constrain(f"{term} {flow.name}", (1, part), (-1, flow.columns), upper=0)
+    return replace(flow, columns=part)
+
+
+def _leave_waste_unpaid(
+    model: Model, carrier: str, wasted: list[NodeFlow], made: list[NodeFlow], paid: list[NodeFlow]
+) -> None:
+    """waste ≤ what is made on the spot and not paid for, or bought. What a store or a link brings may have been paid."""
+    nodes = np.concatenate([flow.nodes for flow in wasted])
+    constant = own_generation_kw(model.site) if carrier == "electricity" else None
+    rows = PlaceRows(model, f"unpaid waste {carrier}", carrier, nodes, constant)
+    rows.add(
+        -1,
+        [*wasted, *made, *(flow for flow in model.givers if (flow.name, flow.carrier) == ("grid", carrier))],
+    )
+    rows.add(1, paid)
+
+
+def _add_yearly_cap(model: Model, flow: NodeFlow, rate: float) -> None:
+    """What is paid on heat past the cap is paid back."""
+    placement = next(each for each in model.site.placements if each.name == flow.name)
+    if (cap_kwh := getattr(placement.spec, "heat_incentive_max_kwh", None)) is None:
+        return
+    cap_kwh *= placement.merged_nodes
+    kwh_per_kw, price = flow.factor * model.timeline.hours_a_year, rate * model.scales.cost_weight
+    for columns in flow.columns:
+        if (most_kwh := kwh_per_kw @ model.upper(columns)) > cap_kwh:
+            made = model.period_totals(
+                f"paid heat {flow.name}", [(kwh_per_kw, columns)], overdraft_cost=price
+            )
+            excess = model.columns(
+                f"excess heat {flow.name}", (1,), upper=most_kwh, is_account=True, stride=most_kwh
+            )
+            model.put(model.constrain(f"heat cap {flow.name}", (-1, excess), upper=cap_kwh), 1, made)
+            model.costs["heat_incentive"].add(rate, excess)
