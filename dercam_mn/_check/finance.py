@@ -1,8 +1,21 @@
-"""The audit of incentives and price escalation."""
+"""The audit of incentives, price escalation and tax, from the cash-flow ledger."""
 
 from dercam_mn._check.books import Books
+from dercam_mn._finance.assets import assets_of
+from dercam_mn._finance.ledger import NOT_RUNNING, Ledger
 
 
 def finance_terms(books: Books, terms: dict[str, float]) -> dict[str, float]:
     """The cost terms that finance adds to these."""
-    return {}
+    case = books.site.case
+    tax_rate = case.finance.tax_rate
+    ledger = Ledger(case.finance, case.interest_rate, assets_of(case, books.tables), terms)
+    today = sum(amount for term, amount in terms.items() if term not in NOT_RUNNING)
+    # Running costs are deducted at once. Capital is deducted later, and the wait is what tax costs.
+    waiting = -(ledger.capital + ledger.replacement) - ledger.depreciation
+    added = {
+        "escalation": -ledger.as_yearly((1 - tax_rate) * ledger.running_total) - today,
+        "incentives": -ledger.as_yearly(ledger.incentives),
+        "income_tax": ledger.as_yearly(tax_rate * waiting),
+    }
+    return {term: amount for term, amount in added.items() if abs(amount) > 1e-9 * max(abs(today), 1)}

@@ -38,6 +38,8 @@ def print_design(result: "Result") -> None:
     print_table(f"Cost, {summary['currency']} a year", (), [*terms, ("total", amount(cost["total"]))])
     if cost["bound"] is not None:
         say(f"  No design costs less than {amount(cost['bound'])}: a gap of {percent(cost['gap'])}.")
+    if "finance" in summary:
+        _print_finance(summary["finance"], summary["currency"])
     say(f"\nEmissions: {amount(summary['emissions_kg'] / 1000)} t a year")
     for label in ("vented", "curtailed"):
         for carrier, kwh in summary["energy_kwh"][label].items():
@@ -45,6 +47,24 @@ def print_design(result: "Result") -> None:
                 say(f"{label.capitalize()} {carrier}: {amount(kwh)} kWh a year")
     print_validation(summary["validation"], result.violations, result.steps)
     print_notes(Note(**note) for note in summary["notes"])
+
+
+def _print_finance(finance: dict[str, Any], currency: str) -> None:
+    if finance["npv"] is None:
+        return
+    irr, years = finance["irr"], finance["payback_years"]
+    rows = [
+        ("saving", f"{amount(finance['yearly_saving'])} {currency} a year"),
+        ("extra capital", f"{amount(finance['extra_capital'])} {currency}"),
+        ("net present value", f"{amount(finance['npv'])} {currency} over {finance['years']} years"),
+        ("rate of return", f"none. {finance['reasons']['irr']}" if irr is None else f"{100 * irr:.1f} %"),
+        (
+            "payback",
+            f"none. {finance['reasons']['payback_years']}" if years is None else f"{years:.1f} years",
+        ),
+    ]
+    print_table("Against the base case", (), rows)
+    say(f"  {finance['base']['description']}")
 
 
 def _print_equipment(utilisation: "pd.DataFrame") -> None:

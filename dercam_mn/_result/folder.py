@@ -7,10 +7,18 @@ from pathlib import Path
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._plain import plain
 from dercam_mn._result.csv_tables import column_kinds, from_csv, to_csv
-from dercam_mn._result.ownership import MANIFEST, SUMMARY, manifest_of, owned_files, read_manifest
+from dercam_mn._result.ownership import (
+    MANIFEST,
+    SUMMARY,
+    manifest_of,
+    owned_files,
+    read_manifest,
+    replace_files,
+)
 from dercam_mn._result.result import FORMAT, Result
 from dercam_mn._result.workbook import workbook_of
 
+REPORT = "report.html"
 WORKBOOK = "tables.xlsx"
 _KEPT_FILES = ("network.json", "inputs/")
 
@@ -19,13 +27,28 @@ def files_of(result: Result, *, xlsx: bool = False) -> dict[str, bytes]:
     files = dict(result._files)
     files[SUMMARY] = json.dumps(plain(result.summary), indent=2, allow_nan=False).encode() + b"\n"
     files |= {f"{name}.csv": to_csv(table) for name, table in result.tables.items()}
-    if xlsx:
-        files[WORKBOOK] = workbook_of(result)
+    files |= _views(result, xlsx)
     for name, part in result.parts.items():
         files |= {f"{name}/{inner}": content for inner, content in files_of(part).items()}
     kinds = {name: column_kinds(table) for name, table in result.tables.items()}
     files[MANIFEST] = manifest_of(files, format=FORMAT, tables=kinds, parts=list(result.parts))
     return files
+
+
+def _views(result: Result, xlsx: bool) -> dict[str, bytes]:
+    """The files that are drawn from the summary and the tables."""
+    from dercam_mn._report.report import report_of
+
+    return {REPORT: report_of(result)} | ({WORKBOOK: workbook_of(result)} if xlsx else {})
+
+
+def renew_report(result: Result, folder: Path, *, xlsx: bool = False) -> list[str]:
+    """Write the report of a saved result and of its parts again. Returns the names of the files."""
+    replace_files(folder, files := _views(result, xlsx))
+    inner = [
+        f"{name}/{each}" for name, part in result.parts.items() for each in renew_report(part, folder / name)
+    ]
+    return [*files, *inner]
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -87,6 +87,24 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
             (folder / inner).rmdir()
 
 
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Add these files to a result, or replace its own, and leave all others as they are."""
+    manifest = read_manifest(folder)
+    assert manifest
+    for name in files.keys() - set(map(str, manifest["files"])):
+        if os.path.lexists(folder / name):
+            cause = "The result needs this name, but the file there is not from the result."
+            raise InputError(Problem(cause, "Move it, or rename it.", str(folder / name)))
+    listed = manifest | {"files": sorted({*map(str, manifest["files"]), *files})}
+    # A file is listed before it appears, so that it is never taken for the user's.
+    files = {MANIFEST: json.dumps(listed, indent=2).encode(), **files}
+    with tempfile.TemporaryDirectory(prefix=_STAGE_PREFIX, dir=folder) as stage:
+        for name, content in files.items():
+            Path(stage, name).write_bytes(content)
+        for name in files:
+            Path(stage, name).replace(folder / name)
+
+
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
     done = 0
     try:

@@ -46,6 +46,24 @@ class Result:
             unpacked({"network.json": self._files["network.json"]}).with_name("network.json")
         )
 
+    def _repr_html_(self) -> str:
+        from dercam_mn._report.report import notebook_frame
+
+        return notebook_frame(self)
+
+    @property
+    def figure_names(self) -> list[str]:
+        """The names that `figure` takes, in the order of the report."""
+        from dercam_mn._report.pages import page_of
+
+        return list(page_of(self).figures)
+
+    def figure(self, name: str, **choices: Any) -> Any:
+        """One of the report's figures, as a plotly Figure. `dispatch` takes `carrier`, `node` and `period`."""
+        from dercam_mn._report.report import figure_of
+
+        return figure_of(self, name, choices)
+
     def save(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
         """Write the result folder. It replaces an earlier result, and refuses any other folder that is not empty.
 
@@ -61,7 +79,7 @@ def flat_summary(value: Any, key: str = "") -> dict[str, Any]:
     """Every value of a summary under its dotted key."""
     if not isinstance(value, dict | list):
         return {key: value}
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, item in value.items() if isinstance(value, dict) else enumerate(value):
         flat |= flat_summary(item, f"{key}.{name}" if key else str(name))
     return flat

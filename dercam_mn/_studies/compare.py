@@ -16,7 +16,7 @@ from dercam_mn._site.build import build_site
 from dercam_mn._site.single_node import single_node
 from dercam_mn._site.site import Site
 from dercam_mn._solve.search import Progress
-from dercam_mn._studies.design import design_site
+from dercam_mn._studies.design import design_site, was_interrupted
 from dercam_mn._studies.loading import located
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import summary_head
@@ -78,7 +78,7 @@ def compare_site(site: Site, options_for: Callable[[str], Options]) -> Result:
 
 
 def _was_interrupted(parts: dict[str, Result]) -> bool:
-    return any(part.summary["status"] == "interrupted" for part in parts.values())
+    return any(was_interrupted(part) for part in parts.values())
 
 
 def _place_portfolio(

@@ -11,6 +11,7 @@ from dercam_mn._site.fixed import with_design
 from dercam_mn._site.single_node import single_node as as_single_node
 from dercam_mn._site.site import Site
 from dercam_mn._solve.search import Progress
+from dercam_mn._studies.appraisal import appraised
 from dercam_mn._studies.loading import located
 from dercam_mn._studies.optimise import optimise
 from dercam_mn._studies.options import Options
@@ -46,4 +47,10 @@ def design(
 
 
 def design_site(site: Site, options: Options) -> Result:
-    return result_of(site, optimise(site, options), options.power_flow)
+    return appraised(site, result_of(site, optimise(site, options), options.power_flow), options)
+
+
+def was_interrupted(result: Result) -> bool:
+    """Ctrl-C during the base case leaves the design whole, but a study should still stop."""
+    summary = result.summary
+    return "interrupted" in (summary["status"], summary.get("finance", {}).get("base", {}).get("status"))

@@ -1,0 +1,1 @@
+"""Figures as plain plotly dictionaries, which cost nothing to make."""

@@ -1,0 +1,218 @@
+"""The feeder as a map."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Floats
+from dercam_mn._report.blocks import Figure
+from dercam_mn._report.figures.network_state import NetworkState
+from dercam_mn._report.figures.positions import is_link, positions, tree_of
+from dercam_mn._report.figures.style import GREY, INK, RED, colours, curve, plot, safe, segments
+from dercam_mn._report.words import amount, label
+
+Trace = dict[str, Any]
+# Up to this loading: the name, the colour and the width.
+_LOADINGS = (
+    (50, "Loading up to 50 %", "#8d99a6", 2),
+    (80, "Loading 50–80 %", "#e3b73b", 3),
+    (100.1, "Loading 80–100 %", "#e2711d", 4),
+    (np.inf, "Overloaded", "#a3122a", 5),
+)
+_VOLTAGE_SCALE = [[0, "#b2182b"], [0.25, "#f4a582"], [0.5, "#f7f7f7"], [0.75, "#92c5de"], [1, "#2166ac"]]
+# A mark is turned as it is moved off its bus, so these differ however they stand.
+_SYMBOLS = ("square", "star", "cross", "pentagon", "star-triangle-up")
+_LINK_COLOURS = {"heat pipe": RED, "cooling pipe": "#2b8cbe", "cable": "#2f8f6b"}
+_MOST_NAMED = 40
+
+
+def feeder_map(state: NetworkState) -> Figure | None:
+    result = state.result
+    nodes, connections = result.tables.get("nodes"), result.tables.get("connections")
+    if nodes is None or connections is None or (connections.empty and nodes.x.count() < 2):
+        return None
+    at, is_true = positions(nodes, tree_of(nodes, connections))
+    is_pipe = connections.kind.map(is_link).astype(bool)
+    span = np.ptp(np.array(list(at.values())), axis=0)
+    bow = 0.04 if is_true else 0.07 * max(span[1], 1) + 0.2
+    pipes, arrows = _pipes(
+        state, connections[is_pipe], at, bow, 1 if is_true else 0.6 * max(span[0], 1) / (span[1] + 1.5)
+    )
+    data = [
+        *_lines(state, connections[~is_pipe], at, is_true),
+        *pipes,
+        *_buses(state, nodes, at),
+        *_equipment(result.utilisation, at),
+    ]
+    xaxis: dict[str, Any] = {"visible": False}
+    yaxis: dict[str, Any] = {"visible": False, "scaleanchor": "x"}
+    if not is_true:
+        xaxis["range"] = [-0.07 * span[0] - 0.15, (1.2 if pipes else 1.07) * span[0] + 0.15]
+        yaxis = {"visible": False, "range": [-span[1] - 1.3 - 2 * bow, -0.7 + bow]}
+    caption = "Drawn to scale." if is_true else "A schematic, not to scale."
+    if state.has_flow:
+        caption += (
+            " A bus shows its voltage nearest to a limit, and a line its highest loading, in AC power flow."
+        )
+    caption += " The marks above a node are its equipment." * bool(len(result.utilisation))
+    caption += (
+        " A pipe or private cable shows its highest flow, and points the way that most energy goes."
+        * bool(pipes)
+    )
+    height = 720 if len(nodes) > 60 else 520 if is_true else int(min(360 + 40 * span[1], 600))
+    return Figure(
+        "map",
+        "Feeder map" if state.buses else "Site map",
+        plot(data, xaxis, yaxis, annotations=arrows),
+        caption,
+        height=height,
+    )
+
+
+def _ends(rows: pd.DataFrame, at: dict[str, Floats]) -> tuple[Floats, Floats]:
+    start, end = (np.array([at[node] for node in rows[side]]).reshape(-1, 2) for side in ("from", "to"))
+    return start, end
+
+
+def _hover_points(points: Floats, texts: list[str]) -> Trace:
+    hidden = {"marker": {"size": 8, "opacity": 0}, "showlegend": False, "hoverinfo": "text"}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "hovertext": texts,
+    } | hidden
+
+
+def _lines(state: NetworkState, rows: pd.DataFrame, at: dict[str, Floats], is_true: bool) -> list[Trace]:
+    loading = rows.name.map(state.worst_loading_pct).astype(float).fillna(0).to_numpy()
+    is_open, (start, end) = (rows.kind == "open").to_numpy(), _ends(rows, at)
+    band = np.searchsorted([most for most, *_ in _LOADINGS], loading)
+    # In a schematic a lateral drops from its bus and then turns, so that it crosses nothing.
+    upper = (start[:, 1] >= end[:, 1])[:, None]
+    top, bottom = np.where(upper, start, end), np.where(upper, end, start)
+    turns = (np.abs(start[:, 0] - end[:, 0]) == 1) & ~is_open & (not is_true)
+    knee = np.where(turns[:, None], np.column_stack([top[:, 0], bottom[:, 1]]), top)
+    kinds: list[tuple[Any, ...]] = [(is_open, "Open", "#d5dae0", 1, "dot")]
+    kinds += [((band == index) & ~is_open, *style, "solid") for index, (_, *style) in enumerate(_LOADINGS)]
+    traces = []
+    for chosen, name, colour, width, dash in kinds:
+        if chosen.any():
+            x, y = (
+                np.concatenate(
+                    [segments(top[chosen, i], knee[chosen, i]), segments(knee[chosen, i], bottom[chosen, i])]
+                )
+                for i in (0, 1)
+            )
+            line = {"color": colour, "width": width, "dash": dash}
+            traces.append(curve(name, x, y, colour, line=line, hoverinfo="skip"))
+    texts = [
+        f"{safe(name)}<br>{kind}" + f", loaded up to {pct:.1f} %" * bool(pct)
+        for name, kind, pct in zip(rows.name, rows.kind, loading, strict=True)
+    ]
+    return [*traces, _hover_points((knee + bottom) / 2, texts)]
+
+
+def _pipes(
+    state: NetworkState, rows: pd.DataFrame, at: dict[str, Floats], bow: float, stretch: float
+) -> tuple[list[Trace], list[dict[str, Any]]]:
+    """Pipes bow to one side, each carrier further, so that they do not hide the cables that they run beside."""
+    sent_kw, traces, arrows = dict(zip(state.pipes, state.sent_kw, strict=True)), [], []
+    for turn, (kind, own) in enumerate(rows[rows.name.isin(state.pipes)].groupby("kind", sort=False)):
+        colour = _LINK_COLOURS.get(kind, "#b0559b")
+        start, end = _ends(own, at)
+        along = (end - start) / np.maximum(np.hypot(*(end - start).T), 1e-9)[:, None]
+        side = along[:, ::-1] * [1, -1] * np.where(along[:, :1] <= 0, -1, 1) * [stretch, 1]
+        share = np.append(np.linspace(0, 1, 11), np.nan)[None, :, None]
+        path = start[:, None] + share * (end - start)[:, None]
+        path += 4 * share * (1 - share) * (bow * (1 + 0.7 * turn) * side)[:, None]
+        x, y = path.reshape(-1, 2).T
+        traces.append(curve(label(kind), x, y, colour, "dash", hoverinfo="skip"))
+        texts = []
+        for name, points in zip(own.name, path, strict=True):
+            kw = sent_kw[name]
+            peak_kw, mwh = np.abs(kw).max(), np.abs(kw) @ state.hours / 1000
+            texts.append(f"{safe(name)}<br>up to {amount(peak_kw)} kW, {amount(mwh)} MWh a year")
+            if peak_kw > 1e-3:
+                tail, head = points[[4, 6] if kw @ state.hours >= 0 else [6, 4]]
+                arrow = {"x": head[0], "y": head[1], "ax": tail[0], "ay": tail[1], "axref": "x", "ayref": "y"}
+                arrows.append(arrow | {"text": "", "arrowcolor": colour, "arrowhead": 2, "arrowwidth": 2})
+                words: dict[str, Any] = {
+                    "text": f"{amount(peak_kw)} kW",
+                    "font": {"color": colour, "size": 11},
+                }
+                is_level = abs(head[0] - tail[0]) > abs(head[1] - tail[1])
+                words |= {"yshift": -12} if is_level else {"xanchor": "left", "xshift": 6}
+                if len(rows) <= _MOST_NAMED / 2:
+                    arrows.append({"x": points[5, 0], "y": points[5, 1], "showarrow": False} | words)
+        traces.append(_hover_points(path[:, 5], texts))
+    return traces, arrows
+
+
+def _buses(state: NetworkState, nodes: pd.DataFrame, at: dict[str, Floats]) -> list[Trace]:
+    x, y = np.array([at[node] for node in nodes.node]).T
+    is_small = len(nodes) <= _MOST_NAMED
+    marker: dict[str, Any] = {
+        "size": np.where(nodes.slack, 13, 13 if is_small else 8),
+        "symbol": np.where(nodes.slack, "square", "circle").tolist(),
+        "color": GREY,
+        "opacity": 1,
+        "line": {"color": INK, "width": np.where(nodes.slack, 2, 0.7)},
+    }
+    texts = [safe(node) + ", slack" * slack for node, slack in zip(nodes.node, nodes.slack, strict=True)]
+    if state.has_flow:
+        (least, most), (low, high) = state.voltage_limits, state.exact_range.reindex(nodes.node).to_numpy().T
+        bar = {
+            "title": {"text": "Worst voltage (pu)", "side": "top"},
+            **{"orientation": "h", "y": 0, "yanchor": "top", "thickness": 10, "outlinewidth": 0},
+            **{"lenmode": "pixels", "len": 280, "tickvals": [least, (least + most) / 2, most]},
+        }
+        worst = np.where(low - least <= most - high, low, high)
+        marker |= {"color": worst, "cmin": least, "cmax": most, "colorscale": _VOLTAGE_SCALE, "colorbar": bar}
+        texts = [
+            text + f"<br>{lowest:.4f} to {highest:.4f} pu" * bool(np.isfinite(lowest))
+            for text, lowest, highest in zip(texts, low, high, strict=True)
+        ]
+    equipped = set(state.result.utilisation.node)
+    named = nodes.slack | is_small | (nodes.node.isin(equipped) & (len(equipped) <= _MOST_NAMED / 3))
+    trace = {
+        **{"type": "scatter", "mode": "markers+text", "name": "Buses", "x": x, "y": y, "marker": marker},
+        "text": [safe(node) if shown else "" for node, shown in zip(nodes.node, named, strict=True)],
+        **{"textposition": "bottom center", "textfont": {"size": 11}, "cliponaxis": False},
+        **{"hovertext": texts, "hoverinfo": "text", "showlegend": False},
+    }
+    return [trace]
+
+
+def _equipment(utilisation: pd.DataFrame, at: dict[str, Floats]) -> list[Trace]:
+    """Marks stand in an arc above their bus, with an area that grows with size."""
+    utilisation = utilisation[utilisation.node.isin(at)]
+    by_node, colour = utilisation.groupby("node").node, colours(utilisation.technology)
+    count = by_node.transform("size")
+    is_crowded = len(at) > _MOST_NAMED
+    table = utilisation.assign(
+        angle=180 + (by_node.cumcount() - (count - 1) / 2) * np.minimum(45, 170 / count),
+        standoff=(9 if is_crowded else 18) + 3 * (count - 1),
+    )
+    traces = []
+    for index, (name, own) in enumerate(table.groupby("technology", sort=False)):
+        x, y = np.array([at[node] for node in own.node]).T
+        marker = {
+            "symbol": _SYMBOLS[index % len(_SYMBOLS)],
+            "size": (5 + 6 * np.sqrt(own.capacity / own.capacity.max()) + 4 * (not is_crowded)).to_numpy(),
+            "angle": ((own.angle + 180) % 360 - 180).to_numpy(),
+            "standoff": own.standoff.to_numpy(),
+            **{"color": colour[name], "opacity": 1, "line": {"color": "white", "width": 0.7}},
+        }
+        texts = [
+            f"{safe(name)} at {safe(row.node)}: {amount(row.capacity)} {row.unit}" for row in own.itertuples()
+        ]
+        both = {"type": "scatter", "mode": "markers", "name": safe(name), "legendgroup": f"equipment {index}"}
+        hover = {"hovertext": texts, "hoverinfo": "text", "cliponaxis": False, "showlegend": False}
+        # The legend has a mark of its own, which is neither turned nor moved.
+        in_legend = {"symbol": marker["symbol"], "color": colour[name], "size": 11}
+        traces += [both | hover | {"x": x, "y": y, "marker": marker}]
+        traces += [both | {"x": [None], "y": [None], "marker": in_legend}]
+    return traces

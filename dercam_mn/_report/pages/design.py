@@ -1,0 +1,203 @@
+"""The page of a design. Its sections serve any result that has a design's summary and tables."""
+
+from typing import Any
+
+from dercam_mn._report.binding import binding_table
+from dercam_mn._report.blocks import Block, Bullets, Page, Section, Table, Text, Tile, Tiles
+from dercam_mn._report.figures import equipment, money
+from dercam_mn._report.figures.dispatch import Dispatch
+from dercam_mn._report.figures.feeder_map import feeder_map
+from dercam_mn._report.figures.network_state import NetworkState
+from dercam_mn._report.figures.validation import validation_figures
+from dercam_mn._report.pages.general import note_blocks, warnings_of
+from dercam_mn._report.words import amount, fixed, frame_table, label, percent
+from dercam_mn._result.result import Result
+
+_STOPPED = {
+    "time_limit": "The search reached its time limit",
+    "interrupted": "The search was interrupted",
+    "gap_not_reached": "The search could get no closer",
+}
+
+
+def page(result: Result) -> Page:
+    subject = "Microgrid design" + ", on a single node" * bool(result.summary["single_node"])
+    return Page(subject, [verdict(result), *details(result)])
+
+
+def verdict(result: Result) -> Section:
+    summary = result.summary
+    blocks: list[Block | None] = [validation_verdict(result), Tiles(_headlines(summary))]
+    if stopped := _STOPPED.get(summary["status"]):
+        target = percent(summary["run"]["target_gap"], 2)
+        blocks.insert(
+            1, Text(f"{stopped}, short of the gap of {target}. A better design may exist.", "warning")
+        )
+    links = [equipment.links_table(result), equipment.pools_table(result)]
+    if result.design.empty and not any(table.rows for table in links):
+        blocks.append(Text("Nothing is built."))
+    blocks += [equipment.what_to_build(result), *links]
+    if "finance" in summary:
+        blocks.append(Text(summary["finance"]["base"]["description"]))
+    return Section("Verdict", [*blocks, *(Text(text, "warning") for text in warnings_of(result)[:3])])
+
+
+def details(result: Result) -> list[Section]:
+    """Every section after the verdict."""
+    state = NetworkState(result)
+    return [
+        Section("Network", [feeder_map(state)]),
+        Section("Money", _money(result)),
+        Section(
+            "Operation",
+            [
+                Dispatch(result).figure(),
+                equipment.capacity_factor_figure(result),
+                equipment.energy_table(result),
+                equipment.equipment_table(result),
+            ],
+        ),
+        Section(
+            "Validation",
+            [
+                _violations(result),
+                binding_table(state),
+                *validation_figures(state),
+                _accuracy(result.summary["validation"]),
+            ],
+        ),
+        Section("Assumptions", _assumptions(result)),
+    ]
+
+
+def validation_verdict(result: Result) -> Text:
+    validation, steps = result.summary["validation"], result.steps
+    periods, hours = steps.period.nunique(), (steps.duration_h * steps.days).sum()
+    if (steps.days == 1).all():
+        span = f"all {fixed(hours)} hours, in {len(steps):,} steps"
+    else:
+        span = (
+            f"the {len(steps):,} step{'s' * (len(steps) > 1)} of {periods:,} representative "
+            f"period{'s' * (periods > 1)}, standing for {fixed(hours)} hours a year"
+        )
+    check = "AC validation" if len(result.buses) else "The audit of balances and costs"
+    if not validation["passed"]:
+        count = validation["violations"]
+        return Text(f"{check} FAILED, with {count:,} violation{'s' * (count > 1)} over {span}.", "bad")
+    return Text(f"{check} passed over {span}." + " No power flow was run." * (not len(result.buses)), "good")
+
+
+def _headlines(summary: dict[str, Any]) -> list[Tile]:
+    cost, currency, finance = summary["cost"], summary["currency"], summary.get("finance")
+    base = finance["base"] if finance else {}
+    before = f"base case {fixed(base['cost']['total'])}" if "cost" in base else ""
+    tiles = [Tile("Yearly cost", fixed(cost["total"]), currency, before, "cost.total")]
+    if finance and "cost" in base:
+        saving, years, reasons = finance["yearly_saving"], finance["payback_years"], finance["reasons"]
+        share = (
+            f"{percent(saving / base['cost']['total'])} of the base case" if base["cost"]["total"] > 0 else ""
+        )
+        rate = f"over {finance['years']} years at {amount(100 * finance['discount_rate'])} %"
+        irr = "no rate of return" if finance["irr"] is None else f"rate of return {percent(finance['irr'])}"
+        repaid: tuple[str, str, str] = (
+            ("none", "", reasons["payback_years"]) if years is None else (fixed(years, 1), "years", irr)
+        )
+        tiles += [
+            Tile("Yearly saving", fixed(saving), currency, share, "finance.yearly_saving"),
+            Tile("Payback", *repaid, key="finance.payback_years"),
+            Tile("Net present value", fixed(finance["npv"]), currency, rate, "finance.npv"),
+        ]
+    if finance:
+        granted = (
+            f"before {fixed(finance['incentives'])} of incentives" if finance["incentives"] else "in year 0"
+        )
+        tiles.append(Tile("Capital", fixed(finance["capital"]), currency, granted, "finance.capital"))
+        levelised = amount(finance["levelised_cost_per_kwh"]), f"{currency}/kWh"
+        tiles.append(
+            Tile("Levelised cost", *levelised, "of all load served", "finance.levelised_cost_per_kwh")
+        )
+    before = f"base case {amount(base['emissions_kg'] / 1000)}" if "cost" in base else ""
+    tiles.append(
+        Tile("Emissions", amount(summary["emissions_kg"] / 1000), "t CO₂/year", before, "emissions_kg")
+    )
+    if (objective := summary.get("objective", {})).get("minimise", "cost") == "cost":
+        bound = "" if cost["bound"] is None else f"lower bound {fixed(cost['bound'])}"
+        return [*tiles, Tile("Optimality gap", percent(cost["gap"], 2), "", bound, "cost.gap")]
+    aim = f"of the {objective['minimise']} objective"
+    return [*tiles, Tile("Optimality gap", percent(objective["gap"], 2), "", aim, "objective.gap")]
+
+
+def _money(result: Result) -> list[Block | None]:
+    summary, currency = result.summary, result.summary["currency"]
+    finance = summary.get("finance", {})
+    base = finance.get("base", {})
+    costs = ({"Base case": base["cost"]} if "cost" in base else {}) | {"Design": summary["cost"]}
+    blocks: list[Block | None] = [money.cost_figure(costs, currency), money.cost_table(costs, currency)]
+    blocks += [money.bill_figure(result), *money.cash_flow_blocks(result)]
+    if not finance:
+        return blocks
+    cases = ({"Base case": base} if "cost" in base else {}) | {"Design": finance}
+    own = [
+        [f"Capital, {currency}", *(fixed(each["capital"]) for each in cases.values())],
+        [f"Incentives, {currency}", *(fixed(each["incentives"]) for each in cases.values())],
+        [f"Life-cycle cost, {currency}", *(fixed(each["life_cycle_cost"]) for each in cases.values())],
+        [f"Levelised, {currency}/kWh", *(amount(each["levelised_cost_per_kwh"]) for each in cases.values())],
+    ]
+    returns = [
+        [f"Net present value, {currency}", fixed(finance["npv"])],
+        ["Internal rate of return", percent(finance["irr"])],
+        ["Payback, years", fixed(finance["payback_years"], 1)],
+        ["Discounted payback, years", fixed(finance["discounted_payback_years"], 1)],
+    ]
+    reasons = " ".join(dict.fromkeys(finance["reasons"].values()))
+    return [
+        *blocks,
+        Table(f"Over {finance['years']} years", ["", *cases], own, half=True),
+        Table("Return on the design", ["", "Against the base case"], returns, reasons, half=True),
+    ]
+
+
+def _violations(result: Result) -> Table:
+    violations = result.violations
+    worst = violations.groupby("kind", sort=False).head(5)
+    worst = worst.assign(
+        kind=worst.kind.map(label), period=worst.step.map(result.steps.period).fillna("the year")
+    )
+    caption = f"The worst of each kind, out of {len(violations):,} in violations.csv."
+    shown = worst[["kind", "place", "period", "step", "value", "limit", "unit"]].rename(columns=label)
+    return frame_table("Violations", shown, caption=caption)
+
+
+def _accuracy(validation: dict[str, Any]) -> Table | None:
+    if validation.get("losses_ac_kwh") is None:
+        return None
+    rows = [
+        ["Largest voltage error", f"{fixed(validation['max_voltage_error_pct'], 4)} %"],
+        ["Voltages within 0.25 %", percent(validation["share_within_0_25_pct"])],
+        ["Largest error in loading", f"{fixed(validation['max_loading_error_pct'], 2)} %"],
+        ["Largest error in grid exchange", f"{fixed(validation['max_exchange_error_kw'], 2)} kW"],
+        ["Yearly losses in the model", f"{fixed(validation['losses_model_kwh'])} kWh"],
+        ["Yearly losses in AC power flow", f"{fixed(validation['losses_ac_kwh'])} kWh"],
+    ]
+    return Table("The model against AC power flow", [], rows, half=True)
+
+
+def _assumptions(result: Result) -> list[Block]:
+    summary, run = result.summary, result.summary.get("run")
+    method = [
+        "The dispatch knows loads, weather and prices in advance, and storage closes on itself in each period."
+    ]
+    if summary.get("power_flow"):
+        method.append(f"The network is balanced three-phase, in the {summary['power_flow']} model.")
+    if run:
+        solver = {"highs": "HiGHS"}.get(run["solver"], label(run["solver"]))
+        method.append(f"Solved by the {run['method']} method on {solver}, in {amount(summary['seconds'])} s.")
+    finance = summary.get("finance")
+    terms = [finance["base"]["description"], *finance["assumptions"]] if finance else []
+    if finance and (bought := finance["base"].get("equipment")):
+        sizes = [
+            f"{amount(row['capacity'])} {row['unit']} of {row['technology']} at {row['node']}"
+            for row in bought
+        ]
+        terms.insert(1, f"It buys {', '.join(sizes)}.")
+    return [*note_blocks(result), Bullets("Finance", terms), Bullets("Method", method)]
