@@ -2,7 +2,13 @@
 
 from pathlib import Path
 
-PHASES = {"reading": "#56B4E9", "building": "#E69F00", "solving": "#0072B2", "validating": "#009E73"}
+PHASES = {
+    "reading": "#56B4E9",
+    "building": "#E69F00",
+    "solving": "#0072B2",
+    "validating": "#009E73",
+    "appraising": "#CC79A7",
+}
 PYPSA_LIMITS = """\
 PyPSA optimises over a linear, active-power flow. It has no voltages, so no voltage limits, and no reactive power, cable
 charging, iron losses or tap ratios; a rating limits active power alone. Its losses are secants, or absent where it says
@@ -85,7 +91,7 @@ def markdown(results: dict) -> str:
         "## Runs",
         _table([_cells(record) for record in _designs(results)]),
         "`default` is multi-node, `refined`, the automatic method, HiGHS and two workers. Wall time is the whole "
-        "process, so it also holds starting Python, the financial base case and writing the result. "
+        "process, so it also holds starting Python and writing the result. "
         "Our reading includes importing libraries.",
         "## What PyPSA cannot model",
         PYPSA_LIMITS,
@@ -139,5 +145,5 @@ def plot(results: dict, path: Path) -> None:
     memory.set(title="Peak memory, MB", xmargin=0.3)
     for axes in (wall, split, memory):
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower right", ncols=5, frameon=False)
+    figure.legend(loc="outside lower right", ncols=6, frameon=False)
     figure.savefig(path, dpi=130)

@@ -7,11 +7,9 @@ from typing import Any
 import pandas as pd
 
 from dercam_mn._result.result import Result
-from dercam_mn._studies.outcome import COST_TERMS
 from dercam_mn._studies.sweep_plan import Run, is_number
 
 PENDING = "pending"
-_FIGURES = ("cost_total", *(f"cost_{term}" for term in COST_TERMS), "emissions_kg", "gap")
 _STOPPED = {"time_limit": "The time limit was reached", "gap_not_reached": "The search could get no closer"}
 
 
@@ -26,7 +24,10 @@ class RunsTable:
     def add_result(self, name: str, result: Result, candidates: dict[str, str]) -> None:
         """`candidates` gives the unit of each technology that might have been built."""
         summary = result.summary
-        self._rows[name] = {f"cost_{term}": value for term, value in summary["cost"].items()} | {
+        costs = {
+            f"cost_{term}": value for term, value in summary["cost"].items() if term not in ("bound", "gap")
+        }
+        self._rows[name] = costs | {
             "status": summary["status"],
             "emissions_kg": summary["emissions_kg"],
             "gap": summary["objective"]["gap"],
@@ -77,7 +78,12 @@ class RunsTable:
             columns["scenario"] = pd.Series([run.scenario for run in self._runs], dtype=object)
         columns |= {key: _typed([run.labels[key] for run in self._runs]) for key in self._runs[0].labels}
         columns["status"] = column("status", object)
-        columns |= {key: column(key, float) for key in _FIGURES}
+        # A case has only the terms that its tariff and its technologies give rise to.
+        terms = [key for row in self._rows.values() for key in row if key.startswith("cost_")]
+        has_design = pd.Series([name in self._capacities for name in self._rows])
+        for key in dict.fromkeys(["cost_total", *terms]):
+            columns[key] = column(key, float, 0.0).where(has_design)
+        columns |= {key: column(key, float) for key in ("emissions_kg", "gap")}
         columns["validation_passed"] = column("validation_passed", bool, False)
         for key in dict.fromkeys(key for name in self.with_results for key in self._capacities[name]):
             sizes = [self._capacities[n].get(key, 0.0) if n in self._capacities else None for n in self._rows]
