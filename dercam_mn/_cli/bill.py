@@ -8,6 +8,7 @@ import typer
 from dercam_mn._cli import reading
 from dercam_mn._cli.common import JsonOption
 from dercam_mn._cli.terminal import print_json, print_table
+from dercam_mn._errors import InputError, Problem
 
 _HEADERS = {
     "import_kwh": "import kWh",
@@ -29,6 +30,10 @@ def bill(
     ],
     load: Annotated[str, typer.Argument(metavar="LOAD", help="A meter export. Negative values are export.")],
     column: reading.Column = None,
+    export_column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A column of export, taken off the load in each interval."),
+    ] = None,
     sheet: reading.Sheet = None,
     where: reading.Where = None,
     unit: reading.Unit = None,
@@ -56,10 +61,12 @@ def bill(
     if is_rate_file(Path(tariff)):
         with reading.naming_options():
             priced = tariff_of_record(tariff, **tariff_keys)
+    elif is_rate_file(Path(load)):
+        raise InputError(Problem("This is a tariff, where the load belongs.", "Name the tariff first.", load))
     else:
         priced = tariff_of_case(tariff, **tariff_keys)
     with reading.naming_options():
-        readings = read_load(reading.series_spec(load, series_keys), Path())
+        readings = read_load(reading.series_spec(load, series_keys), Path(), export_column)
         found = reading.with_options_in_notes(bill_readings(*priced, readings))
     if as_json:
         print_json(found)

@@ -73,6 +73,10 @@ def _kind_of(source: str) -> Kind:
     from dercam_mn._readers.weather import is_weather_file
 
     path = Path(source)
+    if path.is_dir() and (scripts := [each.name for each in path.iterdir() if each.suffix.lower() == ".dss"]):
+        mend = f"Name the one that defines the circuit: {', '.join(sorted(scripts)[:8])}."
+        if not any(each.stem.lower().endswith("lines") and each.suffix == ".csv" for each in path.iterdir()):
+            raise InputError(Problem("This is a folder of OpenDSS scripts.", mend, source))
     if is_weather_file(path):
         return "weather"
     if is_feeder_source(source):

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dercam_mn._arrays import Ints
 from dercam_mn._case.series import FileSeries
-from dercam_mn._errors import InputError, Note
+from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._readers.series.clock_changes import is_night_of_clock_change
 from dercam_mn._readers.series.columns import column_title, main_column, stated_unit
 from dercam_mn._readers.series.readings import Quantity, Readings, read_readings
@@ -65,17 +66,34 @@ def describe_series(spec: FileSeries, folder: Path) -> dict[str, Any]:
     }
 
 
-def read_load(spec: FileSeries, folder: Path) -> Readings:
-    """A load as it was measured. Among several columns it takes the one that `describe_series` does."""
+def read_load(spec: FileSeries, folder: Path, export_column: str | None = None) -> Readings:
+    """A load as it was measured, less any export. By default its column is that of `describe_series`."""
     files = SeriesFiles(folder)
     sheet, _ = files.sheet(spec)
-    if spec.column or len(sheet.values) < 2:
-        return read_readings(spec, "load", files)
-    main = main_column(sheet)
-    readings = read_readings(spec.model_copy(update={"column": _selector(main, sheet)}), "load", files)
-    others = ", ".join(f"'{column_title(each)}'" for each in sheet.values[:8] if each is not main)
-    text = f"Only column '{column_title(main)}' is billed, and not {others}. Set column to bill another."
-    return replace(readings, notes=(Note(text, warning=True), *readings.notes))
+    notes = []
+    if not spec.column and len(sheet.values) > 1:
+        main, rows = main_column(sheet), np.arange(len(sheet.lines))
+        spec = spec.model_copy(update={"column": _selector(main, sheet)})
+        others = [each for each in sheet.values[:_MOST_COLUMNS_LISTED] if each is not main]
+        titles = [column_title(each) for each in others if spec.unit or _states_unit(sheet, each, rows)]
+        if left := [f"'{title}'" for title in titles if title != export_column]:
+            text = f"Column '{column_title(main)}' is the load, and {', '.join(left[:8])} is left out."
+            notes.append(Note(f"{text} Set column for another, or --export-column to take one off.", True))
+    load = read_readings(spec, "load", files)
+    if export_column is not None:
+        export = read_readings(spec.model_copy(update={"column": export_column}), "load", files)
+        if not np.array_equal(export.starts, load.starts):
+            cause = f"Column '{export_column}' does not have the same intervals as the load."
+            raise InputError(Problem(cause, "Export both for the same days.", load.file))
+        load = replace(load, values=load.values - np.abs(np.nan_to_num(export.values)))
+    return replace(load, notes=(*notes, *load.notes))
+
+
+def _states_unit(sheet: Sheet, column: Column, rows: Ints) -> bool:
+    try:
+        return stated_unit(sheet, column, rows) is not None
+    except InputError:  # It states one that no load has.
+        return False
 
 
 def missing_minutes(readings: Readings) -> int:

@@ -36,8 +36,6 @@ def read_energy(record: Record) -> tuple[TimeOfUse, Floats]:
         sell.append(sells[0] if sells else 0.0)
         if len(set(sells)) > 1:
             record.note("Its sell rates differ by tier. All export earns the first tier's.", warning=True)
-        if index in schedule and not any(each.keys() & {"rate", "adj"} for each in stated):
-            record.note(f"{place} has no rate, so its energy is free.", warning=True)
     return TimeOfUse(schedule, tuple(tiers)), np.array(sell)
 
 
@@ -84,6 +82,8 @@ def _plain_tiers(record: Record, stated: list[Fields], place: str) -> list[Tier]
     tiers = []
     for index, fields in enumerate(stated):
         price = sum(record.as_number(fields.get(key, 0), f"{place}, {key}") for key in ("rate", "adj"))
+        if "rate" not in fields:
+            record.note(f"In {place}, a tier has no rate, which was taken as 0.", warning=True)
         limit = math.inf
         if index < len(stated) - 1 and not _is_endless(fields.get("max", math.inf)):
             limit = record.as_number(fields["max"], f"{place}, max")
