@@ -116,14 +116,19 @@ def serve(scratch: str) -> None:
         with suppress(EOFError, OSError):
             while True:
                 calls.put(_receive(requests))
+        leave()
+
+    def leave() -> None:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    answers.write(_GREETING)
-    answers.flush()
-    while True:
-        _send(answers, _answer(calls.get()))
+    with suppress(OSError):  # the parent is gone
+        answers.write(_GREETING)
+        answers.flush()
+        while True:
+            _send(answers, _answer(calls.get()))
+    leave()
 
 
 def _answer(pickled_call: bytes) -> bytes:

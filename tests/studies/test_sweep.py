@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -181,21 +182,16 @@ def test_ctrl_c_keeps_what_is_done(case_file, in_process):
 
 
 def test_a_killed_sweep_resumes(case_file, in_process):
-    grid = [
-        "--set",
-        "network={source: 'pandapower:case4gs'}",
-        "--set",
-        "loads=null",
-        "--vary",
-        f"{PRICE}=1:3:1",
-    ]
-    command = [sys.executable, "-m", "dercam_mn", "sweep", "case.yaml", "--out", "out", "--jobs", "1", *grid]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert any("1/3 runs" in line for line in process.stderr)
-        process.kill()
-    finished = len(load_result("out").parts)
-    assert 1 <= finished < 3
-    assert finished <= reused(*grid) < 3
+    script = f"""
+import dercam_mn, psutil
+def die(progress):
+    if progress.finished == 2:
+        psutil.Process().kill()
+dercam_mn.sweep(dercam_mn.load_case("case.yaml"), "out", vary={{"{PRICE}": [1, 2, 3]}}, jobs=1, on_progress=die)
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode != 0
+    assert load_result("out").runs.status.tolist() == ["optimal", "optimal", "pending"]
+    assert reused("--vary", f"{PRICE}=1:3:1") == 2
     assert load_result("out").summary["counts"] == {"optimal": 3}
 
 
@@ -225,6 +221,8 @@ def test_a_cluster_needs_none_of_the_files_and_may_lose_a_worker(case_file, monk
 def test_the_commands_of_the_page_are_understood(case_file, monkeypatch):
     page = (Path(__file__).parents[2] / "docs/sweep.md").read_text(encoding="utf-8")
     planned = []
+    monkeypatch.setattr("dercam_mn._studies.loading._deeper_problems", lambda _: [])
+    monkeypatch.setattr("dercam_mn._studies.sweep.build_site", lambda case: SimpleNamespace(case=case))
     monkeypatch.setattr(
         "dercam_mn._studies.sweep.Sweep.run", lambda self, *_: planned.append(self._runs) or sys.exit(0)
     )
