@@ -42,8 +42,8 @@ class StoppedError(Exception):
     """A linear solve was ended by the time limit or by the user."""
 
 
-class Solver(ABC):
-    """One program, kept alive and warm between changes. It starts empty."""
+class LinearSolver(ABC):
+    """One linear program, kept alive and warm between changes. It starts empty."""
 
     @abstractmethod
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None: ...
@@ -70,6 +70,20 @@ class Solver(ABC):
     @abstractmethod
     def solve_lp(self, should_stop: Callable[[], bool] | None = None) -> LpSolution | None:
         """None if it is infeasible."""
+
+
+class Solver(LinearSolver):
+    """A back end."""
+
+    @abstractmethod
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sp.csc_matrix | None = None
+    ) -> None:
+        """`entries` are theirs in the rows so far."""
+
+    @abstractmethod
+    def delete_part(self, columns: Ints, rows: Ints) -> None:
+        """Later columns and rows move up."""
 
     @abstractmethod
     def solve_mip(self, request: MipRequest) -> MipSolution: ...

@@ -24,13 +24,14 @@ class Descent:
         crowd = np.where(columns.is_account, 1, np.sqrt(np.bincount(columns.block)[columns.block]))
         self._stride = np.where(columns.stride > 0, columns.stride / crowd, np.inf)
         self._sliver = np.minimum(_SLIVER * search.gap * columns.stride, columns.upper) * columns.wants_sliver
+        self._sliver[periods.priced_sizes()] = 0
 
     def bounds(self, design: Floats, fixed: Bools) -> tuple[Floats, Floats]:
         return np.where(fixed, design, self._columns.lower), np.where(fixed, design, self._columns.upper)
 
     def evaluate(self, design: Floats, tolerance: float, strictly: bool = False) -> Trial:
         """Try a design on every period, and give the master the cuts."""
-        tried = design if strictly else np.where(self._sliver > design, self._sliver, design)
+        tried = design if strictly else np.maximum(design, np.where(self._sliver > 0, self._sliver, -np.inf))
         trial = self._periods.trial(tried, tolerance, strictly)
         self._master.add_cuts(tried, trial.bounds, trial.slopes)
         return replace(trial, design=design)

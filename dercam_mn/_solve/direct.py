@@ -22,7 +22,7 @@ class Direct:
 
     def __init__(self, search: Search, program: Program) -> None:
         self._search = search
-        self.live = LiveProgram(program, search.backend, search.penalty_level)
+        self.live = LiveProgram(program, search.backend(), search.penalty_level)
         self.whole = WholeSolver(self.live, self._must_stop)
         self._start: Point | None = None
         self._is_finishing = False

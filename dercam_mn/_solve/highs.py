@@ -30,10 +30,19 @@ class Highs(Solver):
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
-        none = np.zeros(0, dtype=np.int32)
-        starts = np.zeros(len(cost), dtype=np.int32)
-        _check(self._highs.addCols(len(cost), cost, lower, upper, 0, starts, none, np.zeros(0)))
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sp.csc_matrix | None = None
+    ) -> None:
+        own = sp.csc_matrix((0, len(cost))) if entries is None else entries
+        _check(
+            self._highs.addCols(
+                len(cost), cost, lower, upper, own.nnz, own.indptr[:-1], own.indices, own.data
+            )
+        )
+
+    def delete_part(self, columns: Ints, rows: Ints) -> None:
+        _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
+        self.delete_rows(rows)
 
     def add_rows(self, matrix: sp.csr_matrix, lower: Floats, upper: Floats) -> None:
         _check(
@@ -111,7 +120,11 @@ class Highs(Solver):
                 found = [np.array(each.col_value) for each in highs.getSavedMipSolutions()]
                 if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
                     found.append(np.array(highs.getSolution().col_value))
-                return MipSolution(highs.getInfo().mip_dual_bound, found)
+                if len(request.integer):
+                    return MipSolution(highs.getInfo().mip_dual_bound, found)
+                return MipSolution(
+                    highs.getObjectiveValue() if status == _Status.kOptimal else -np.inf, found
+                )
         if status in _INFEASIBLE:
             return MipSolution(np.inf)
         raise _failure(highs)

@@ -3,16 +3,18 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._errors import SolverError
-from dercam_mn._solve.backend import Backend, LpSolution
+from dercam_mn._solve.backend import LinearSolver, LpSolution
 from dercam_mn._solve.network_rows import NetworkRows, Tangents
 from dercam_mn._solve.program import Program
 
 MOST_PASSES = 200
+AnySolver = TypeVar("AnySolver", bound=LinearSolver)
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,11 @@ class Point:
     losses_kw: Floats  # the network's own, by step
 
 
-class LiveProgram:
+class LiveProgram(Generic[AnySolver]):
     def __init__(
-        self, program: Program, backend: Backend, penalty_level: float, patience: float = np.inf
+        self, program: Program, solver: AnySolver, penalty_level: float, patience: float = np.inf
     ) -> None:
-        self.program, self.backend, self.penalty_level = program, backend, penalty_level
-        self.solver = backend()
+        self.program, self.solver, self.penalty_level = program, solver, penalty_level
         self.patience = patience  # the solves for which a network row may be idle before it is dropped
         columns = program.columns
         self.lower, self.upper = columns.lower.copy(), columns.upper.copy()

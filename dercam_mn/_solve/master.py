@@ -102,7 +102,8 @@ class Master:
         while solution := self._solver.solve_lp():
             if not (missing := self._missing_cuts(solution.values, self._loaded)).size:
                 self._last_used[self._loaded[solution.duals[len(self.design.row_lower) :] != 0]] = self._age
-                design = np.clip(solution.values[: self._width], lower, upper)
+                design = solution.values[: self._width]
+                design = np.clip(np.where(np.abs(design) < 1e-9, 0, design), lower, upper)
                 return Proposal(design, solution.objective)
             self._load(self._solver, missing)
             self._loaded = np.append(self._loaded, missing)

@@ -6,6 +6,8 @@ import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import Backend
+from dercam_mn._solve.compact import Compact
+from dercam_mn._solve.empty_stores import find_stores
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.split import PeriodPart
@@ -24,7 +26,10 @@ class Cut:
 class Period:
     def __init__(self, part: PeriodPart, backend: Backend) -> None:
         self.part = part
-        self.live = LiveProgram(part.program, backend, penalty_level=1.0, patience=_PATIENCE)
+        ports = part.program.network
+        solver = Compact(backend(), ports.injections.ravel() if ports else np.zeros(0, dtype=np.int64))
+        self.stores = find_stores(part)
+        self.live = LiveProgram(part.program, solver, penalty_level=1.0, patience=_PATIENCE)
         self._moving = np.union1d(part.lower.columns, part.upper.columns)
         self._row_shift = np.zeros(len(part.moving_rows))
 
@@ -44,7 +49,9 @@ class Period:
         )
 
         point = self.live.solved(tolerance, strictly, passes)
-        reduced = point.solution.reduced_costs
+        reduced = point.solution.reduced_costs[: len(lower)]
+        if self.stores:
+            reduced = self.stores.repriced(design, point.solution.duals, reduced)
         slope = (
             (np.maximum(reduced[part.lower.columns], 0) * floor_holds) @ part.lower.per_design
             + (np.minimum(reduced[part.upper.columns], 0) * ceiling_holds) @ part.upper.per_design

@@ -2,10 +2,11 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from dercam_mn._arrays import Floats
+from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.live import MOST_PASSES, LiveProgram, Point
 from dercam_mn._solve.period import Cut, Period
 from dercam_mn._solve.search import Search
@@ -47,6 +48,13 @@ class Periods:
         # Half of a tolerance is shared by weight in the year, and half equally.
         self._shares = (weights / max(weights.sum(), 1e-300) + 1 / len(weights)) / 2
 
+    def priced_sizes(self) -> Ints:
+        """The design columns whose duals at a size of zero every period can work out."""
+        found = [
+            period.stores.size if period.stores else np.zeros(0, dtype=np.int64) for period in self._periods
+        ]
+        return reduce(np.intersect1d, found)
+
     def set_penalty_level(self, level: float) -> None:
         for period in self._periods:
             period.live.set_penalty_level(level)
@@ -76,7 +84,7 @@ class Periods:
             program, point = period.part.program, cut.point
             if program.is_whole(point.values) and not program.clashes(point.values).size:
                 return point
-            live = LiveProgram(period.as_it_stands(), search.backend, search.penalty_level)
+            live = LiveProgram(period.as_it_stands(), search.backend(), search.penalty_level)
             live.adopt_rows(period.live)
             return best_whole(live, point, tolerance * share, search.must_stop)
 

@@ -6,14 +6,13 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from dercam_mn._solve.decomposed import decomposition
-from dercam_mn._solve.direct import Direct
+from dercam_mn._solve.direct import MOST_BRANCHED_COLUMNS, Direct
 from dercam_mn._solve.export import export
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.split import row_periods
 
-# Up to about here, one MILP is the quicker way.
-_MOST_DIRECT_COLUMNS = 2_500
+_MOST_DIRECT_PERIODS = 8
 # How long the whole MILP may try to close what decomposition has left, if there is no time limit.
 CLOSING_S = 120.0
 
@@ -21,8 +20,10 @@ CLOSING_S = 120.0
 def choose_method(program: Program, method: str) -> str:
     if method == "direct" or row_periods(program) is None:
         return "direct"
-    is_small = len(program.columns) <= _MOST_DIRECT_COLUMNS or program.columns.period.max() == 0
-    return "direct" if method == "auto" and is_small else "decomposed"
+    is_small = len(program.columns) <= MOST_BRANCHED_COLUMNS
+    # Cuts gain little from a few periods, unless they also spare the MILP a feeder's rows.
+    has_few_periods = program.columns.period.max() < (1 if program.network else _MOST_DIRECT_PERIODS)
+    return "direct" if method == "auto" and (is_small or has_few_periods) else "decomposed"
 
 
 def solve(
