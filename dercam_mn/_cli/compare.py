@@ -46,7 +46,9 @@ def compare(
         for name, part in result.parts.items()
         if name in (SINGLE, MULTI) or part.summary["status"] == "interrupted"
     ]
-    solving.exit_if_short([f"{name}: {reason}" for name, part in asked for reason in shortcomings(part)])
+    reasons = [f"{name}: {reason}" for name, part in asked for reason in shortcomings(part)]
+    is_cut_short = result.summary["status"] == "interrupted"
+    solving.exit_if_short(reasons or ["The comparison was interrupted."] * is_cut_short)
 
 
 def _print_comparison(result: "Result") -> None:

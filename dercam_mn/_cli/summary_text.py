@@ -30,6 +30,7 @@ def print_design(result: "Result") -> None:
     summary, cost = result.summary, result.summary["cost"]
     say(summary["name"] + (", on a single node" if summary["single_node"] else ""))
     _print_equipment(result.utilisation)
+    _print_links(result)
     terms = [
         (name.replace("_om", " O&M").replace("_", " "), amount(value))
         for name, value in cost.items()
@@ -41,12 +42,22 @@ def print_design(result: "Result") -> None:
     if "finance" in summary:
         _print_finance(summary["finance"], summary["currency"])
     say(f"\nEmissions: {amount(summary['emissions_kg'] / 1000)} t a year")
-    for label in ("vented", "curtailed"):
-        for carrier, kwh in summary["energy_kwh"][label].items():
+    for label in ("vented", "dumped", "curtailed"):
+        for carrier, kwh in summary["energy_kwh"].get(label, {}).items():
             if kwh > 0.5:
-                say(f"{label.capitalize()} {carrier}: {amount(kwh)} kWh a year")
+                say(f"{label.capitalize()} {carrier.replace('_', ' ')}: {amount(kwh)} kWh a year")
     print_validation(summary["validation"], result.violations, result.steps)
     print_notes(Note(**note) for note in summary["notes"])
+
+
+def _print_links(result: "Result") -> None:
+    if "links" not in result.tables:
+        return
+    links = result.links[["kind", "from", "to", "length_m"]].to_numpy()
+    rows = [(kind.replace("_", " "), start, end, amount(length_m)) for kind, start, end, length_m in links]
+    print_table("Links", ("kind", "from", "to", "length, m"), rows)
+    pools = result.pools.groupby("pool").node
+    print_table("Microgrids", ("pool", "members"), [(pool, ", ".join(members)) for pool, members in pools])
 
 
 def _print_finance(finance: dict[str, Any], currency: str) -> None:

@@ -65,6 +65,7 @@ class Figure:
     caption: str = ""
     half: bool = False
     height: int = 340
+    is_broad: bool = False  # scrolls sideways on a phone, rather than shrink
     choose: Callable[..., Plot] | None = None
     explorer: Callable[[], dict[str, Any]] | None = None  # the data behind the page's selectors
 

@@ -44,7 +44,7 @@ function dispatchTraces(drawn, start, width) {
 }
 
 function explore(name, packed) {
-  const holder = document.getElementById(name).parentElement;
+  const holder = document.getElementById(name).closest("figure");
   const [carrier, node, period] = holder.querySelectorAll("select");
   const status = holder.querySelector("[role=status]");
   packed.carriers.forEach((text, i) => carrier.add(new Option(text.replaceAll("_", " "), i)));

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dercam_mn._check.bill import monthly_bill
-from dercam_mn._check.books import Books
 from dercam_mn._errors import Note
 from dercam_mn._finance import appraisal
 from dercam_mn._plain import plain
@@ -96,8 +95,18 @@ def _bills(site: Site, result: Result, base: BaseCase) -> pd.DataFrame:
 
 def _monthly_bill(site: Site, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Of all the site's meters together."""
-    bought_kw, sold_kw = Books(site, tables).metered_kw()[:, list(site.meters) or [0]]
-    return pd.concat(monthly_bill(site, kw) for kw in bought_kw - sold_kw).groupby(level=0).sum()
+    if site.meters:
+        meters = tables["meters"]
+        exchanges = [
+            rows for _, rows in meters.assign(kw=meters.import_kw - meters.export_kw).groupby("node")
+        ]
+    else:
+        exchanges = [tables["dispatch"][tables["dispatch"].technology == "grid"]]
+    bills = (
+        monthly_bill(site, np.bincount(rows.step, rows.kw, len(site.timeline)).astype(float))
+        for rows in exchanges
+    )
+    return pd.concat(bills).groupby(level=0).sum()
 
 
 def _prices(site: Site) -> pd.DataFrame:

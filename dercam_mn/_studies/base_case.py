@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from dercam_mn._arrays import Complexes
 from dercam_mn._case.case import Objective
@@ -18,7 +19,9 @@ from dercam_mn._check.violations import Violations
 from dercam_mn._errors import InfeasibleError, SolverError
 from dercam_mn._feeder.network_model import Flow
 from dercam_mn._feeder.refined import RefinedModel
+from dercam_mn._result.neighbourhood_tables import neighbourhood_tables
 from dercam_mn._result.result import Result
+from dercam_mn._result.tables import design_table, dispatch_table
 from dercam_mn._site.build import build_site
 from dercam_mn._site.conversion import given_carriers, main_carrier
 from dercam_mn._site.placements import placements_of, with_useful_sizes
@@ -26,12 +29,13 @@ from dercam_mn._site.single_node import single_node
 from dercam_mn._site.site import Placement, Site
 from dercam_mn._studies.optimise import optimise
 from dercam_mn._studies.options import Options
-from dercam_mn._studies.outcome import result_of
 
 _CONVENTIONAL = ("boiler", "electric_chiller")
 _USUAL_LIMIT_S = 60.0
 _LEAST_LIMIT_S = 2.0
 _SHARE_OF_LIMIT = 0.2
+_WIDEST_GAP = 0.005
+_MOST_DIRECT_SITE_STEPS = 10_000
 _LIFTED_VOLTAGES = {"min_voltage_pu": 0.5, "max_voltage_pu": 1.5}
 
 
@@ -67,19 +71,19 @@ def _base_case(site: Site, design: Result, options: Options) -> BaseCase:
     allowed, remarks = _allowed(site, placements)
     has_choice = any(len(each.nodes) and each.name in allowed for each in placements)
     has_choice |= any(kw.any() for carrier, kw in site.demand.kw.items() if carrier != "electricity")
+    tables = {name: table.iloc[:0] for name, table in design.tables.items()} | {"steps": design.steps}
     if site.case.tariff and not has_choice and not site.demand.curtailable and not site.meters:
-        tables = {name: table.iloc[:0] for name, table in design.tables.items()} | {"steps": design.steps}
         return _priced(site, tables, site.demand.fixed_kva, remarks)
     if design.summary["status"] == "interrupted":
         raise KeyboardInterrupt
 
     lifted = _lifted(replace(site, placements=tuple(_only(each, allowed) for each in placements)))
     lifted = replace(lifted, placements=with_useful_sizes(lifted))
-    asked_s = options.time_limit_s or site.case.solver.time_limit_s
-    limit_s = max(_SHARE_OF_LIMIT * asked_s, _LEAST_LIMIT_S) if asked_s else _USUAL_LIMIT_S
+    settings = _settings(lifted, options)
+    limit_s = settings.time_limit_s or 0
     started = time.monotonic()
     try:
-        optimum = optimise(lifted, Options(solver=options.solver, gap=options.gap, time_limit_s=limit_s))
+        optimum = optimise(lifted, settings)
     except SolverError as error:
         if "--time-limit" not in str(error):
             raise
@@ -90,12 +94,25 @@ def _base_case(site: Site, design: Result, options: Options) -> BaseCase:
         raise KeyboardInterrupt
     if optimum.status != "optimal":
         remarks.append("The search for the base case stopped short of the gap, so savings may be overstated.")
-    kva = site.demand.fixed_kva.copy()
-    for flow in optimum.model.flows:
+    model, values, kva = optimum.model, optimum.values, site.demand.fixed_kva.copy()
+    for flow in model.flows:
         if flow.carrier == "electricity":
-            kw = flow.factor * optimum.values[flow.columns]
-            np.add.at(kva, flow.nodes, (1 + 1j * flow.kvar_per_kw) * kw)
-    return _priced(site, result_of(lifted, optimum, "refined").tables, kva, remarks)
+            np.add.at(kva, flow.nodes, (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns]))
+    tables |= {"design": design_table(model, values), "dispatch": dispatch_table(model, values)}
+    return _priced(site, tables | neighbourhood_tables(model, values), kva, remarks)
+
+
+def _settings(lifted: Site, options: Options) -> Options:
+    """A wide gap would pass for a saving, so the base case does not take one over from the design."""
+    asked_s = options.time_limit_s or lifted.case.solver.time_limit_s
+    size = len(lifted.timeline) * sum(len(each.nodes) for each in lifted.placements)
+    return Options(
+        method="direct" if size <= _MOST_DIRECT_SITE_STEPS and not lifted.grid else "auto",
+        solver=options.solver,
+        gap=min(lifted.case.solver.gap if options.gap is None else options.gap, _WIDEST_GAP),
+        time_limit_s=max(_SHARE_OF_LIMIT * asked_s, _LEAST_LIMIT_S) if asked_s else _USUAL_LIMIT_S,
+        workers=1,
+    )
 
 
 def _allowed(site: Site, placements: tuple[Placement, ...]) -> tuple[set[str], list[str]]:
@@ -153,10 +170,7 @@ def _lifted(site: Site) -> Site:
         changes["network"] = case.network.model_copy(update=_LIFTED_VOLTAGES)
         unrated = np.full_like(grid.branches.end_rating, np.inf)
         grid = replace(grid, branches=replace(grid.branches, end_rating=unrated))
-    inputs = replace(site.inputs, feeder=None)
-    return replace(
-        site, case=case.model_copy(update=changes), grid=grid, inputs=inputs, routes=(), fixed_pools=None
-    )
+    return replace(site, case=case.model_copy(update=changes), grid=grid, routes=(), fixed_pools=None)
 
 
 def _priced(site: Site, tables: dict[str, pd.DataFrame], kva: Complexes, remarks: list[str]) -> BaseCase:
@@ -194,7 +208,8 @@ def _flow(site: Site, kva: Complexes) -> Flow:
     grid, no_ports = site.grid, np.zeros(0, dtype=np.int64)
     assert grid
     network = RefinedModel(grid, kva[: len(grid.nodes)], no_ports, no_ports, (0, np.inf))
-    return network.flow(np.zeros((kva.shape[1], 0)))
+    with threadpool_limits(1, user_api="blas"):  # threads cost more than they save on matrices this small
+        return network.flow(np.zeros((kva.shape[1], 0)))
 
 
 def _worst_of_each_kind(site: Site, violations: pd.DataFrame) -> tuple[dict[str, Any], ...]:

@@ -53,6 +53,8 @@ def test_the_figures_and_selectors_of_a_design(design, folders, opened, names):
         )
         assert names["pv"] in page.locator("#map .legendtext").all_text_contents()
         assert names["far"] in page.locator("#map .textpoint").all_text_contents()
+        marks = page.locator("#map .point").evaluate_all("all => all.map(mark => mark.getBBox().width)")
+        assert 0 < max(marks) < 30
         assert traces(page, "dispatch")["Grid"] == approx(kw(design, "grid")[:4], abs=1e-3)
 
         page.select_option("[name=node]", label=names["far"])

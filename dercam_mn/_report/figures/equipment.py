@@ -34,7 +34,7 @@ def what_to_build(result: Result) -> Table:
         )
         size = f"{amount(own.capacity.sum())} {own.unit.iloc[0]}"
         rows.append([name + " (existing)" * bool(own.existing.iloc[0]), size, where])
-    return Table("What to build, and where", ["Technology", "Size", "At"], rows)
+    return Table("What to build, and where", ["Technology", "Size", "At nodes (size at each)"], rows)
 
 
 def links_table(result: Result) -> Table:

@@ -1,5 +1,6 @@
 """The feeder as a map."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from dercam_mn._arrays import Floats
 from dercam_mn._report.blocks import Figure
 from dercam_mn._report.figures.network_state import NetworkState
-from dercam_mn._report.figures.positions import is_link, positions, tree_of
+from dercam_mn._report.figures.positions import is_link, positions, tidy, tree_of
 from dercam_mn._report.figures.style import GREY, INK, RED, colours, curve, plot, safe, segments
 from dercam_mn._report.words import amount, label
 
@@ -21,18 +22,31 @@ _LOADINGS = (
     (np.inf, "Overloaded", "#a3122a", 5),
 )
 _VOLTAGE_SCALE = [[0, "#b2182b"], [0.25, "#f4a582"], [0.5, "#f7f7f7"], [0.75, "#92c5de"], [1, "#2166ac"]]
-# A mark is turned as it is moved off its bus, so these differ however they stand.
-_SYMBOLS = ("square", "star", "cross", "pentagon", "star-triangle-up")
+# A mark is turned as it is moved off its bus, so these differ however they stand. plotly tears some
+# others, such as `x` and `hexagram`, apart.
+_SYMBOLS = ("pentagon", "star", "cross", "star-triangle-up", "hexagon")
 _LINK_COLOURS = {"heat pipe": RED, "cooling pipe": "#2b8cbe", "cable": "#2f8f6b"}
 _MOST_NAMED = 40
 
 
-def feeder_map(state: NetworkState) -> Figure | None:
-    result = state.result
-    nodes, connections = result.tables.get("nodes"), result.tables.get("connections")
+def feeder_maps(state: NetworkState) -> list[Figure]:
+    """Buses crowd together on the true map of a large feeder, so that gets a one-line diagram too."""
+    nodes, connections = state.result.tables.get("nodes"), state.result.tables.get("connections")
     if nodes is None or connections is None or (connections.empty and nodes.x.count() < 2):
-        return None
-    at, is_true = positions(nodes, tree_of(nodes, connections))
+        return []
+    at, is_true = positions(nodes, connections)
+    figures = [_map(state, at, is_true)]
+    if is_true and len(state.buses) > _MOST_NAMED:
+        diagram = _map(state, tidy(tree_of(nodes, connections)), is_true=False)
+        figures.append(replace(diagram, name="one_line_diagram", title="One-line diagram", caption=""))
+    return figures
+
+
+def _map(state: NetworkState, at: dict[str, Floats], is_true: bool) -> Figure:
+    result = state.result
+    nodes, connections = result.nodes, result.connections
+    if not is_true and len(nodes) > _MOST_NAMED:  # open ties would criss-cross the diagram
+        connections = connections[connections.kind != "open"]
     is_pipe = connections.kind.map(is_link).astype(bool)
     span = np.ptp(np.array(list(at.values())), axis=0)
     bow = 0.04 if is_true else 0.07 * max(span[1], 1) + 0.2
@@ -50,7 +64,7 @@ def feeder_map(state: NetworkState) -> Figure | None:
     if not is_true:
         xaxis["range"] = [-0.07 * span[0] - 0.15, (1.2 if pipes else 1.07) * span[0] + 0.15]
         yaxis = {"visible": False, "range": [-span[1] - 1.3 - 2 * bow, -0.7 + bow]}
-    caption = "Drawn to scale." if is_true else "A schematic, not to scale."
+    caption = "Drawn from the case's coordinates or distances." if is_true else "A schematic, not to scale."
     if state.has_flow:
         caption += (
             " A bus shows its voltage nearest to a limit, and a line its highest loading, in AC power flow."
@@ -60,13 +74,14 @@ def feeder_map(state: NetworkState) -> Figure | None:
         " A pipe or private cable shows its highest flow, and points the way that most energy goes."
         * bool(pipes)
     )
-    height = 720 if len(nodes) > 60 else 520 if is_true else int(min(360 + 40 * span[1], 600))
+    height = (800 if len(nodes) > _MOST_NAMED else 520) if is_true else int(min(360 + 30 * span[1], 900))
     return Figure(
         "map",
         "Feeder map" if state.buses else "Site map",
         plot(data, xaxis, yaxis, annotations=arrows),
         caption,
         height=height,
+        is_broad=len(nodes) > 20,
     )
 
 
@@ -146,7 +161,9 @@ def _pipes(
                 is_level = abs(head[0] - tail[0]) > abs(head[1] - tail[1])
                 words |= {"yshift": -12} if is_level else {"xanchor": "left", "xshift": 6}
                 if len(rows) <= _MOST_NAMED / 2:
-                    arrows.append({"x": points[5, 0], "y": points[5, 1], "showarrow": False} | words)
+                    arrows.append(
+                        {"x": points[5, 0], "y": points[5, 1], "showarrow": False, "bgcolor": "white"} | words
+                    )
         traces.append(_hover_points(path[:, 5], texts))
     return traces, arrows
 

@@ -54,7 +54,7 @@ def cost_table(costs: Costs, currency: str, half: bool = True) -> Table:
 
 
 def bill_figure(result: Result) -> Figure | None:
-    if (bill := result.tables.get("monthly_bill")) is None:
+    if (bill := result.tables.get("monthly_bill")) is None or not bill.total.any():
         return None
     data, sums = [], []
     for case, name, colour in (("base", "Before (base case)", GREY), ("design", "After (design)", BLUE)):
@@ -64,7 +64,7 @@ def bill_figure(result: Result) -> Figure | None:
             sums.append(f"{fixed(own.total.sum())} {result.summary['currency']} {name.split()[0].lower()}")
     yaxis = axis(f"{result.summary['currency']} a month", hoverformat=",.0f")
     figure = plot(data, categories(), yaxis, barmode="group", showlegend=True)
-    caption = f"At today's prices, net of export. The year comes to {' and '.join(sums)}."
+    caption = f"At today's tariff, net of what it pays for export. The year comes to {' and '.join(sums)}."
     return Figure("monthly_bill", "Monthly electricity bill", figure, caption, height=300)
 
 

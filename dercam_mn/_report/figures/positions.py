@@ -53,11 +53,15 @@ def tree_of(nodes: pd.DataFrame, connections: pd.DataFrame) -> Tree:
     return tree
 
 
-def positions(nodes: pd.DataFrame, tree: Tree) -> tuple[dict[str, Floats], bool]:
+def positions(nodes: pd.DataFrame, connections: pd.DataFrame) -> tuple[dict[str, Floats], bool]:
     """Each node's point, and whether the points are the feeder's own coordinates."""
+    tree, lengths_km = tree_of(nodes, connections), connections.length_km[connections.kind == "line"]
+    # A test feeder whose lines are all 1 km long has no geography: its coordinates are a tangle made by a program.
+    if len(lengths_km) > 10 and (lengths_km == 1).all():
+        return tidy(tree), False
     known = nodes.dropna(subset=["x", "y"])
     if len(known.drop_duplicates(["x", "y"])) < max(_LEAST_SHARE_WITH_COORDINATES * len(nodes), 2):
-        return _tidy(tree), False
+        return tidy(tree), False
     points = known[["x", "y"]].to_numpy(dtype=float, copy=True)
     extent = np.ptp(points, axis=0).max()
     if extent < 1 and np.abs(points[:, 1]).max() < 85:  # degrees, which are shorter from east to west
@@ -70,7 +74,7 @@ def positions(nodes: pd.DataFrame, tree: Tree) -> tuple[dict[str, Floats], bool]
     return placed, True
 
 
-def _tidy(tree: Tree) -> dict[str, Floats]:
+def tidy(tree: Tree) -> dict[str, Floats]:
     """A one-line diagram: the longest run goes straight on, and each lateral takes a row below it."""
     children, reach = defaultdict(list), dict.fromkeys(tree.parent, 0)
     for node, parent in reversed(tree.parent.items()):

@@ -90,7 +90,9 @@ def _ranges(state: NetworkState) -> Figure:
         texts = [
             f"{bus}: {low:.4f} to {high:.4f} pu" for bus, (low, high) in zip(names, ends.values, strict=True)
         ]
-        length = np.maximum((ends.high - ends.low).to_numpy(), 1e-4)
+        length = np.maximum(
+            (ends.high - ends.low).to_numpy(), 0.01 * max(ends.high.max() - ends.low.min(), 0.01)
+        )
         data.append(
             bars(
                 name, names, length, colour, base=ends.low.to_numpy(), hovertext=texts, hoverinfo="text+name"

@@ -4,7 +4,7 @@ from typing import Any
 
 from dercam_mn._report.blocks import Block, Figure, Link, Page, Section, Table, Text, Tile, Tiles
 from dercam_mn._report.figures import equipment, money
-from dercam_mn._report.figures.feeder_map import feeder_map
+from dercam_mn._report.figures.feeder_map import feeder_maps
 from dercam_mn._report.figures.network_state import NetworkState
 from dercam_mn._report.figures.style import GREY, PALETTE, axis, bars, categories, plot, safe
 from dercam_mn._report.pages.design import validation_verdict
@@ -30,7 +30,8 @@ def page(result: Result) -> Page:
     currency = summary["currency"]
     sites: list[Block | None] = []
     if multi:
-        sites = [validation_verdict(multi), equipment.what_to_build(multi), feeder_map(NetworkState(multi))]
+        sites = [validation_verdict(multi), equipment.what_to_build(multi), equipment.links_table(multi)]
+        sites += feeder_maps(NetworkState(multi))
     sections = [
         Section("Verdict", [_finding(summary), Tiles(_headlines(summary)), _designs(result)]),
         Section("Portfolios", [*_portfolio_figures(result), _portfolio_table(result)]),

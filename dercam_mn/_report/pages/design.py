@@ -6,7 +6,7 @@ from dercam_mn._report.binding import binding_table
 from dercam_mn._report.blocks import Block, Bullets, Page, Section, Table, Text, Tile, Tiles
 from dercam_mn._report.figures import equipment, money
 from dercam_mn._report.figures.dispatch import Dispatch
-from dercam_mn._report.figures.feeder_map import feeder_map
+from dercam_mn._report.figures.feeder_map import feeder_maps
 from dercam_mn._report.figures.network_state import NetworkState
 from dercam_mn._report.figures.validation import validation_figures
 from dercam_mn._report.pages.general import note_blocks, warnings_of
@@ -46,7 +46,7 @@ def details(result: Result) -> list[Section]:
     """Every section after the verdict."""
     state = NetworkState(result)
     return [
-        Section("Network", [feeder_map(state)]),
+        Section("Network", feeder_maps(state)),
         Section("Money", _money(result)),
         Section(
             "Operation",

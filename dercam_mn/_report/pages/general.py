@@ -17,11 +17,16 @@ def page(result: Result) -> Page:
     }
     groups |= {label(key): value for key, value in summary.items() if isinstance(value, dict | list)}
     figures = [
-        Table(title, [], [[key, cell(value)] for key, value in flat_summary(group).items()][:60], half=True)
+        Table(
+            title,
+            [],
+            [[label(key.replace(".", ": ")), cell(value)] for key, value in flat_summary(group).items()],
+            half=True,
+        )
         for title, group in groups.items()
     ]
     tables = [
-        frame_table(f"{name}.csv", table, 8 if "step" in table else 60)
+        frame_table(f"{name}.csv", table, 8 if "step" in table else 30)
         for name, table in result.tables.items()
     ]
     sections = [Section("Summary", figures), Section("Tables", [*tables, parts_table(result)])]
@@ -45,7 +50,7 @@ def warnings_of(result: Result) -> list[str]:
 
 def note_blocks(result: Result) -> list[Block]:
     warnings = [Text(text, "warning") for text in warnings_of(result)]
-    return [*warnings, Bullets("Notes on the inputs", _notes(result, warning=False))]
+    return [*warnings, Bullets("Notes", _notes(result, warning=False))]
 
 
 def _notes(result: Result, warning: bool) -> list[str]:

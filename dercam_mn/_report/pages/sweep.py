@@ -24,7 +24,7 @@ def page(result: Result) -> Page:
     )
     solved = runs[runs.cost_total.notna()]
     is_clean = summary["status"] == "optimal"
-    counts = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in summary["counts"].items())
+    counts = ", ".join(f"{status.replace('_', ' ')} ({count})" for status, count in summary["counts"].items())
     verdict = Text(f"Runs over {', '.join(keys)}: {counts}.", "good" if is_clean else "warning")
     troubles = [[row.shown, label(row.status), row.message] for row in runs.itertuples() if row.message]
     tables = [_runs_table(runs, keys, currency), Table("What fell short", ["Run", "Status", "Why"], troubles)]
@@ -50,11 +50,15 @@ def page(result: Result) -> Page:
 def _headlines(solved: pd.DataFrame, summary: dict[str, Any]) -> list[Tile]:
     cheapest, dearest = solved.loc[solved.cost_total.idxmin()], solved.loc[solved.cost_total.idxmax()]
     cleanest, currency = solved.loc[solved.emissions_t.idxmin()], summary["currency"]
+
+    def at(run: pd.Series) -> str:
+        return ", ".join(f"{key.rpartition('.')[2]} {cell(run[key])}" for key in summary["keys"])
+
     return [
         Tile("Runs", fixed(summary["runs"]), "", f"{len(solved)} with a design", "runs"),
-        Tile("Lowest yearly cost", fixed(cheapest.cost_total), currency, f"at {cheapest.shown}"),
-        Tile("Highest yearly cost", fixed(dearest.cost_total), currency, f"at {dearest.shown}"),
-        Tile("Lowest emissions", amount(cleanest.emissions_t), "t CO₂ a year", f"at {cleanest.shown}"),
+        Tile("Lowest yearly cost", fixed(cheapest.cost_total), currency, at(cheapest)),
+        Tile("Highest yearly cost", fixed(dearest.cost_total), currency, at(dearest)),
+        Tile("Lowest emissions", amount(cleanest.emissions_t), "t CO₂/year", at(cleanest)),
     ]
 
 
@@ -84,8 +88,9 @@ def _trend(name: str, title: str, runs: pd.DataFrame, keys: list[str], column: s
     xaxis = axis(along, exponentformat="none") if numeric else categories(along)
     yaxis = axis(unit, hoverformat=",.1f", rangemode="tozero" if name.startswith("capacity") else "normal")
     figure = plot(data, xaxis, yaxis, barmode="group", showlegend=1 < len(groups) <= _MOST_CURVES)
-    caption = f"One colour for each {' and '.join(others)}." * bool(others)
-    return Figure(name, title, figure, caption, half=True, height=300)
+    figure["layout"]["legend"]["title"] = {"text": safe(", ".join(others)), "side": "top"}
+    caption = f"One curve for each {' and '.join(others)}." * (len(groups) > _MOST_CURVES)
+    return Figure(name, title, figure, caption, half=True, height=330)
 
 
 def _costs(solved: pd.DataFrame, keys: list[str], currency: str) -> Figure:
