@@ -19,11 +19,11 @@ time:
     - {name: summer, days: 90, months: [12, 1, 2], step_hours: *hours}
     - {name: mid-season, days: 183, months: [3, 4, 5, 9, 10, 11], step_hours: *hours}
 
-# House 3 uses 4,191 kWh of electricity, 17,672 of heat and 3,414 of cooling a year.
+# The lists are those of house 3, which uses 4,191 kWh of electricity, 17,672 of heat and 3,414 of cooling a year.
 loads:
-  - node: h3
+  - node: h1
     carrier: electricity
-    kw: &electricity3 {unit: kW, values: &electricity [
+    kw: &electricity1 {unit: kW, scale: 0.8, values: &electricity [
       0.337, 0.293, 0.272, 0.261, 0.261, 0.299, 0.435, 0.598, 0.587, 0.516, 0.478, 0.462,  # winter
       0.462, 0.462, 0.473, 0.516, 0.652, 0.869, 1.005, 0.978, 0.88, 0.734, 0.571, 0.424,
       0.286, 0.249, 0.23, 0.221, 0.221, 0.253, 0.369, 0.507, 0.498, 0.438, 0.406, 0.392,  # summer
@@ -31,9 +31,9 @@ loads:
       0.292, 0.254, 0.235, 0.226, 0.226, 0.259, 0.376, 0.518, 0.508, 0.447, 0.414, 0.4,  # mid-season
       0.4, 0.4, 0.409, 0.447, 0.565, 0.753, 0.871, 0.847, 0.762, 0.635, 0.494, 0.367,
       ]}
-  - node: h3
+  - node: h1
     carrier: heat
-    kw: &heat3 {unit: kW, values: &heat [
+    kw: &heat1 {unit: kW, scale: 0.8, values: &heat [
       5.744, 6.211, 6.612, 6.929, 7.148, 7.26, 7.235, 6.929, 6.353, 5.577, 4.695, 3.812,  # winter
       3.037, 2.461, 2.154, 2.129, 2.241, 2.461, 2.778, 3.178, 3.645, 4.158, 4.695, 5.231,
       0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,  # summer
@@ -41,9 +41,9 @@ loads:
       2.459, 3.043, 3.544, 3.94, 4.214, 4.354, 4.323, 3.94, 3.22, 2.251, 1.148, 0.045,  # mid-season
       0, 0, 0, 0, 0, 0, 0, 0, 0, 0.477, 1.148, 1.818,
       ]}
-  - node: h3
+  - node: h1
     carrier: cooling
-    kw: &cooling3 {unit: kW, values: &cooling [
+    kw: &cooling1 {unit: kW, scale: 0.8, values: &cooling [
       0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,  # winter
       0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
       0.588, 0.385, 0.211, 0.073, 0, 0, 0, 0.073, 0.324, 0.661, 1.045, 1.428,  # summer
@@ -51,12 +51,12 @@ loads:
       0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.243,  # mid-season
       0.524, 0.733, 0.844, 0.853, 0.812, 0.733, 0.618, 0.472, 0.303, 0.117, 0, 0,
       ]}
-  - {node: h1, carrier: electricity, kw: &electricity1 {unit: kW, values: *electricity, scale: 0.8}}
-  - {node: h1, carrier: heat, kw: &heat1 {unit: kW, values: *heat, scale: 0.8}}
-  - {node: h1, carrier: cooling, kw: &cooling1 {unit: kW, values: *cooling, scale: 0.8}}
   - {node: h2, carrier: electricity, kw: &electricity2 {unit: kW, values: *electricity, scale: 0.9}}
   - {node: h2, carrier: heat, kw: &heat2 {unit: kW, values: *heat, scale: 0.9}}
   - {node: h2, carrier: cooling, kw: &cooling2 {unit: kW, values: *cooling, scale: 0.9}}
+  - {node: h3, carrier: electricity, kw: &electricity3 {unit: kW, values: *electricity}}
+  - {node: h3, carrier: heat, kw: &heat3 {unit: kW, values: *heat}}
+  - {node: h3, carrier: cooling, kw: &cooling3 {unit: kW, values: *cooling}}
   - {node: h4, carrier: electricity, kw: &electricity4 {unit: kW, values: *electricity, scale: 1.1}}
   - {node: h4, carrier: heat, kw: &heat4 {unit: kW, values: *heat, scale: 1.1}}
   - {node: h4, carrier: cooling, kw: &cooling4 {unit: kW, values: *cooling, scale: 1.1}}

@@ -7,6 +7,7 @@ import numpy as np
 from dercam_mn._case.technologies import Storage
 from dercam_mn._feeder.zbus import ZbusModel
 from dercam_mn._model.converters import add_converter
+from dercam_mn._model.cuts import add_cuts
 from dercam_mn._model.electricity import add_electricity
 from dercam_mn._model.feeds import add_feed_rules
 from dercam_mn._model.finance import add_finance
@@ -43,6 +44,7 @@ def build_model(site: Site, power_flow: str) -> Model:
     add_electricity(model, power_flow)
     add_sales(model)
     add_feed_rules(model)
+    add_cuts(model)
     add_incentives(model)
     _add_emissions_cap(model)
     add_finance(model)

@@ -5,7 +5,7 @@ import numpy as np
 from dercam_mn._arrays import Ints
 from dercam_mn._case.technologies import Converter
 from dercam_mn._model.model import Model, NodeFlow
-from dercam_mn._site.placements import conversion_at
+from dercam_mn._site.placements import conversion_at, most_useful_kw
 from dercam_mn._site.site import Placement, kvar_per_kw
 
 
@@ -14,7 +14,10 @@ def add_converter(model: Model, placement: Placement, spec: Converter, size: Int
     site, name = model.site, placement.name
     conversion = conversion_at(site, name, spec)
     available = np.maximum(site.series.get(("technologies", name, "output_per_kw"), 1.0), 0)
-    output = model.step_columns(f"output {name}", len(size), upper=placement.max_size[:, None] * available)
+    most_kw = np.minimum(
+        placement.max_size[:, None] * available, most_useful_kw(site, placement, site.placements)
+    )
+    output = model.step_columns(f"output {name}", len(size), upper=most_kw)
     model.constrain(f"capacity {name}", (1, output), (-available, size[:, None]), upper=0)
 
     drawn = {carrier: -amount for carrier, amount in conversion.inputs.items()}

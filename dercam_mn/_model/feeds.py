@@ -12,8 +12,7 @@ import numpy as np
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.technologies import Storage
 from dercam_mn._model.model import Model, NodeFlow
-from dercam_mn._site.conversion import driving_carrier
-from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
+from dercam_mn._site.feeds import allowed_sources
 from dercam_mn._site.site import Site
 
 
@@ -55,7 +54,7 @@ def add_feed_rules(model: Model) -> None:
     site = model.site
     for carrier in site.demand.kw:
         allowed = allowed_sources(site, carrier)
-        givers, takers = _ends(model, carrier)
+        givers, takers = givers_and_takers(model, carrier)
         restricted = {flow.name: allowed[flow.name] for flow in takers if flow.name in allowed}
         if restricted.keys() - {"vent"}:
             for sources in _unions(restricted.values()):
@@ -63,23 +62,19 @@ def add_feed_rules(model: Model) -> None:
                     flow for flow in takers if flow.name in restricted and restricted[flow.name] <= sources
                 ]
                 _add_hall_rows(model, carrier, sources, bound, givers)
-        is_tapped = not has_links(site, carrier) or any(flow.name == LINKS_OF[carrier] for flow in takers)
-        if carrier != "electricity" and is_tapped:
-            _add_purchase_cuts(model, carrier, allowed, givers, takers)
 
 
-def _ends(model: Model, carrier: str) -> tuple[list[NodeFlow], list[NodeFlow]]:
+def givers_and_takers(model: Model, carrier: str) -> tuple[list[NodeFlow], list[NodeFlow]]:
     """What gives and what takes, each as a positive amount."""
     givers, takers = (
         [flow for flow in each if flow.carrier == carrier] for each in (model.givers, model.takers)
     )
-    specs = model.site.case.technologies
     for flow in model.flows:
         if flow.carrier != carrier or flow.name in ("pipe", "cable", "microgrid") or not len(flow.nodes):
             continue
         if np.min(flow.factor) > 0:
             givers.append(flow)
-        elif flow.name not in specs or driving_carrier(specs[flow.name]) == carrier:
+        else:
             takers.append(replace(flow, factor=np.negative(flow.factor)))
     return givers, takers
 
@@ -108,20 +103,3 @@ def _add_hall_rows(
             slack = model.step_columns(f"unfed {name}", len(rows.places), penalty=model.scales.penalty_per_kw)
             model.put(rows.rows, -1, slack)
             model.unfed.append(NodeFlow(name, carrier, rows.places, 1, slack))
-
-
-def _add_purchase_cuts(
-    model: Model,
-    carrier: str,
-    allowed: dict[str, frozenset[str]],
-    givers: list[NodeFlow],
-    takers: list[NodeFlow],
-) -> None:
-    """output ≤ load · bought + what it may feed besides. Without it, a sliver of a purchase serves the whole load."""
-    site = model.site
-    for flow in givers:
-        if flow.name in model.bought and site.case.technologies[flow.name].least_size:
-            rows = PlaceRows(model, f"served by {flow.name}", carrier, flow.nodes)
-            rows.add(1, [flow])
-            rows.add(-1, [each for each in takers if may_feed(allowed, flow.name, each.name)])
-            model.put(rows.rows, -site.demand.kw[carrier][flow.nodes], model.bought[flow.name][:, None])

@@ -88,17 +88,6 @@ def _add_taps(model: Model, carrier: str, routes: Routes | None) -> None:
     if routes is None:
         return
 
-    # A link's own bound is the whole neighbourhood's demand, so a sliver of a link would serve one node.
-    piped = [
-        site.node_index[end]
-        for each in site.pipes
-        if each.carrier == carrier
-        for end in (each.start, each.end)
-    ]
-    rows = model.constrain(f"reached {name}", (1, received), upper=takes_kw * np.isin(nodes, piped)[:, None])
-    end = np.searchsorted(nodes, routes.end)
-    model.put(rows[end], -takes_kw[end], model.built_links[name][:, None])
-
     placements = {each.name: each for each in site.placements}
     for group in rival_groups(site, routes.offer.closed_to):
         rows = model.constrain(f"closed {name}", (1, received), upper=takes_kw)

@@ -41,7 +41,7 @@ def saved_inputs(site: Site) -> dict[str, bytes]:
     files = {}
     if columns:
         stamps = (
-            {"step": range(len(site.timeline))}
+            {"step": range(len(next(iter(columns.values()))))}
             if inputs.hours is None
             else {"timestamp": _stamps(inputs.hours)}
         )

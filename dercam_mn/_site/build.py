@@ -99,6 +99,7 @@ def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | N
         if quantity == "shape":
             series[key] = series[key] / series[key].max()
     timeline, series = _reduce(case, inputs, nodes, grid, series | plant_series(case, series))
+    series = plant_series(case, series) | series
     timeline, series = with_solar_levels(
         case, timeline, series | indexed_prices(series, timeline.hours_a_year)
     )

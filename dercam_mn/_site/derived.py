@@ -11,7 +11,7 @@ _ZERO_C_IN_K = 273.15
 
 
 def plant_series(case: Case, series: dict[KeyPath, Floats]) -> dict[KeyPath, Floats]:
-    """These are not linear in the weather, so they are found before the year is reduced."""
+    """These are not linear in the weather, so they are found before the year is reduced, unless typed by step."""
     found: dict[KeyPath, Floats] = {}
     for name, spec in case.technologies.items():
         key = ("technologies", name)
@@ -21,8 +21,9 @@ def plant_series(case: Case, series: dict[KeyPath, Floats]) -> dict[KeyPath, Flo
         elif isinstance(spec, Wind) and spec.output_per_kw is None:
             found[*key, "output_per_kw"] = _turbine_output(spec, series[*key, "wind_speed_m_per_s"])
         elif isinstance(spec, HeatPump) and spec.cop is None:
-            source_c = series[*key, "source_c"]
-            supply_c = np.resize(series[*key, "supply_c"], len(source_c))
+            source_c, supply_c = series[*key, "source_c"], series[*key, "supply_c"]
+            if len(source_c) != len(supply_c):
+                continue
             carnot = (supply_c + _ZERO_C_IN_K) / np.maximum(supply_c - source_c, 1e-6)
             found[*key, "electricity_per_kwh"] = 1 / np.clip(spec.carnot_share * carnot, 1, spec.max_cop)
     return found
@@ -41,7 +42,7 @@ def _turbine_output(spec: Wind, speed: Floats) -> Floats:
 
 def indexed_prices(series: dict[KeyPath, Floats], hours: Floats) -> dict[KeyPath, Floats]:
     """price · index / the index's mean over the year: (43)-(44) of Sidnell et al."""
-    found = {}
+    found: dict[KeyPath, Floats] = {}
     for way in ("import", "export"):
         if (index := series.get(("metering", f"{way}_price_index"))) is not None:
             factor = index / np.average(index, weights=hours)

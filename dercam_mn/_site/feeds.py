@@ -13,7 +13,7 @@ def has_links(site: Site, carrier: str) -> bool:
     """Whether links join the nodes. Behind one meter, cables are no source or taker of their own."""
     if carrier == "electricity" and not site.meters:
         return False
-    return any(each.carrier == carrier for each in (*site.pipes, *site.routes))
+    return carrier in [each.carrier for each in site.pipes] + [each.carrier for each in site.routes]
 
 
 def sources_of(site: Site, carrier: str) -> frozenset[str]:

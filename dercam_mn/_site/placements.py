@@ -68,11 +68,7 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     spec, most = placement.spec, placement.max_size
     if spec.existing_size is not None:
         return placement
-    useful = np.full(len(most), np.inf)
-    if isinstance(spec, Generator) and spec.heat_per_kwh and not spec.may_vent:
-        useful = _most_given_kw(site, "heat", placement, others) / spec.heat_per_kwh
-    elif isinstance(spec, Boiler | HeatPump | ElectricChiller | AbsorptionChiller):
-        useful = _most_given_kw(site, main_carrier(spec), placement, others)
+    useful = most_useful_kw(site, placement, others).max(axis=1)
     if spec.unit_size:
         useful = np.ceil(useful / spec.unit_size) * spec.unit_size
     most = np.minimum(most, np.maximum(useful, spec.least_size))
@@ -81,6 +77,16 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     if spec.unit_size:
         most = np.floor(most / spec.unit_size + 1e-9) * spec.unit_size
     return replace(placement, max_size=most, max_is_assumed=is_assumed)
+
+
+def most_useful_kw(site: Site, placement: Placement, placements: Sequence[Placement]) -> Floats:
+    """The most output that a plant can be rid of, as its nodes × steps. Infinite where the loads set no limit."""
+    spec = placement.spec
+    if isinstance(spec, Generator) and spec.heat_per_kwh and not spec.may_vent:
+        return _most_given_kw(site, "heat", placement, placements) / spec.heat_per_kwh
+    if isinstance(spec, Boiler | HeatPump | ElectricChiller | AbsorptionChiller):
+        return _most_given_kw(site, main_carrier(spec), placement, placements)
+    return np.full((len(placement.nodes), 1), np.inf)
 
 
 def most_taken_kw(site: Site, carrier: str, source: str, placements: Sequence[Placement]) -> Floats:
@@ -94,7 +100,9 @@ def most_taken_kw(site: Site, carrier: str, source: str, placements: Sequence[Pl
         else:
             per_size = conversion_at(site, each.name, spec).inputs.get(carrier, 0.0)
         if np.any(per_size) and (driving_carrier(spec) != carrier or may_feed(allowed, source, each.name)):
-            own[each.nodes] += per_size * each.max_size[:, None]
+            own[each.nodes] += per_size * np.minimum(
+                each.max_size[:, None], most_useful_kw(site, each, placements)
+            )
     if carrier == "heat" and may_feed(allowed, source, "water_heating"):
         own += most_taken_kw(site, "hot_water", "water_heating", placements)
     return own
@@ -116,7 +124,7 @@ def least_kept(site: Site, carrier: str) -> float:
     return max(float(np.prod(kept)), 1e-6)
 
 
-def _most_given_kw(site: Site, carrier: str, placement: Placement, placements: list[Placement]) -> Floats:
+def _most_given_kw(site: Site, carrier: str, placement: Placement, placements: Sequence[Placement]) -> Floats:
     """For each of its nodes, the most of a thermal carrier that a plant can be rid of at once."""
     own = most_taken_kw(site, carrier, placement.name, placements)
     if has_links(site, carrier) and may_feed(
@@ -133,7 +141,7 @@ def _most_given_kw(site: Site, carrier: str, placement: Placement, placements: l
                 np.add.at(sent, routes.start, routes.offer.max_kw or np.inf)
         piped = most_taken_kw(site, carrier, LINKS_OF[carrier], placements)
         own += np.minimum(sent, (piped.sum(axis=0) - piped) / least_kept(site, carrier))
-    return own.max(axis=1)[placement.nodes]
+    return own[placement.nodes]
 
 
 def most_piped_kw(site: Site, carrier: str) -> Floats:

@@ -70,7 +70,7 @@ def _check_companions(case: Case, problems: Problems) -> None:
         if spec.min_sites:
             _needs_least_size((*key, "min_sites"), name, spec, problems)
         together = [name, *sorted(nx.descendants(needs, name))]
-        for one, other in [(one, other) for one in together for other in specs[one].excludes]:
+        for one, other in [(each, rival) for each in together for rival in specs[each].excludes]:
             if other in together:
                 chain = [
                     edge

@@ -32,7 +32,7 @@ from dercam_mn._studies.optimise import Optimum
 
 COST_TERMS = (
     "investment", "fixed_om", "variable_om", "fuel", "grid_energy", "grid_demand", "grid_export", "carbon_tax",
-    "curtailment",
+    "curtailment", "grid_fixed", "grid_minimum",
 )  # fmt: skip
 
 

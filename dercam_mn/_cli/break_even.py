@@ -1,0 +1,91 @@
+"""`dercam-mn break-even`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
+from dercam_mn._cli.summary_text import amount
+from dercam_mn._cli.terminal import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
+
+
+def break_even(
+    source: CaseArgument,
+    technology: Annotated[str, typer.Option(metavar="NAME", help="The candidate whose price is sought.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the trials, and the last design that buys it.")
+    ] = None,
+    single_node: Annotated[
+        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
+    ] = False,
+    power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
+    method: solving.MethodOption = solving.Method.auto,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: Annotated[
+        float | None, typer.Option(metavar="G", help="Relative gap of each trial. Default: 0.00001.")
+    ] = None,
+    time_limit_s: solving.TimeLimitOption = None,
+    workers: solving.WorkersOption = None,
+    settings: SetOption = None,
+    scenario: ScenarioOption = None,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Find the highest cost per kW or kWh at which a technology is still bought."""
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.break_even import break_even as search
+    from dercam_mn._studies.loading import load_case
+
+    if out:
+        check_target(out)
+    case = load_case(source, scenario=scenario, overrides=settings)
+    with solving.ProgressLine(quiet) as progress:
+        result = search(
+            case,
+            technology,
+            single_node=single_node,
+            power_flow=power_flow.value,
+            method=method.value,
+            solver=solver.value,
+            gap=gap,
+            time_limit_s=time_limit_s,
+            workers=workers,
+            on_progress=progress,
+        )
+    if out:
+        solving.deliver(result, out, False, as_json, _print_finding)
+    elif as_json:
+        print_json(result.summary)
+    else:
+        _print_finding(result)
+    if (status := result.summary["status"]) != "optimal":
+        solving.exit_if_short([f"A trial ended with the status {status}, so the price is not certain."])
+
+
+def _print_finding(result: "Result") -> None:
+    summary = result.summary
+    money, unit = summary["currency"], summary["unit"]
+    say(summary["name"])
+    rows = [
+        (
+            "without it" if trial["price"] is None else f"{trial['price']:,.2f}",
+            amount(trial["capacity"]),
+            "no design" if trial["objective"] is None else f"{trial['objective']:,.2f}",
+        )
+        for trial in summary["trials"]
+    ]
+    print_table("Trials", (f"{money} a {unit}", f"{unit} bought", f"{money} a year"), rows)
+    if (price := summary["break_even_cost"]) is None:
+        say(f"\n'{summary['technology']}' has no break-even price.")
+    else:
+        say(
+            f"\n'{summary['technology']}' is bought up to {price:,.2f} {money} a {unit}, and then "
+            f"{amount(summary['capacity'])} {unit} of it. The case states {summary['stated_cost']:,.2f}."
+        )
+    if summary["reason"]:
+        say(summary["reason"])
