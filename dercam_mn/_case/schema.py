@@ -14,9 +14,12 @@ from pydantic.fields import FieldInfo
 # Words of the trade for the values of `type` and `carrier`.
 _SYNONYMS = {
     "storage": ("battery", "bess", "tank", "heat_storage", "cold_storage", "thermal_storage"),
-    "generator": ("engine", "chp", "genset", "diesel", "turbine", "microturbine", "fuel_cell", "ice"),
+    "generator": ("engine", "chp", "genset", "diesel", "turbine", "microturbine", "fuel_cell", "ice", "stirling"),
+    "boiler": ("gas_heater", "heater", "furnace", "biomass_boiler"),
+    "wind": ("wind_turbine",),
+    "hot_water": ("dhw",),
     "pv": ("solar", "photovoltaic", "photovoltaics", "solar_pv"),
-    "electric_chiller": ("chiller",),
+    "electric_chiller": ("chiller", "air_conditioner", "aircon"),
     "electricity": ("power", "electric", "electrical"),
     "cooling": ("cold", "cool"),
     "heat": ("heating", "thermal"),

@@ -71,6 +71,7 @@ class Compact(LinearSolver):
         # All columns in terms of those that are not defined.
         self._substitute = sp.csc_matrix(sp.eye(width) + spread @ base)
         self._substitute.eliminate_zeros()
+        self._gather = self._substitute.T
         self._substituted = sp.csr_matrix(base @ self._substitute)
         self._substituted.eliminate_zeros()
         self._touches, self._by_column = abs(self._substituted), self._substituted.T.tocsr()

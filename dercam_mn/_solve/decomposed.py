@@ -1,7 +1,6 @@
 """Benders' decomposition by period, up a ladder of relaxations."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,7 +9,7 @@ from dercam_mn._arrays import Bools, Floats
 from dercam_mn._solve.backend import MipRequest
 from dercam_mn._solve.descent import Descent
 from dercam_mn._solve.master import Master
-from dercam_mn._solve.periods import Periods, Trial
+from dercam_mn._solve.periods import Periods, Trial, periods_of
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.split import Split, split
 from dercam_mn._solve.tree import Tree, dive
@@ -26,9 +25,9 @@ _MOST_TREE_SOLVES = 30_000
 
 @contextmanager
 def decomposition(search: Search, workers: int) -> Iterator["Decomposition"]:
-    with ThreadPoolExecutor(workers) as pool:
-        parts = split(search.program)
-        yield Decomposition(search, parts, Periods(parts, search, pool))
+    parts = split(search.program)
+    with periods_of(parts, search, workers) as periods:
+        yield Decomposition(search, parts, periods)
 
 
 class Decomposition:
@@ -144,7 +143,16 @@ class Decomposition:
     def _round(self, trial: Trial, whole: Bools, ceiling: float) -> None:
         """Round the rest of a design's integers, and keep the result if it can come under the ceiling."""
         descent = self._descent
-        if (design := dive(self._master, *descent.bounds(trial.design, whole))) is not None:
+        lower, upper = descent.bounds(trial.design, whole)
+        # The cuts are too hopeful far from where they were made, so the integers first stay next to the trial's.
+        integer = self._columns.integer
+        near = (
+            np.where(integer, np.floor(trial.design + 1e-6), lower),
+            np.where(integer, np.ceil(trial.design - 1e-6), upper),
+        )
+        if (design := dive(self._master, *near)) is None:
+            design = dive(self._master, lower, upper)
+        if design is not None:
             start = descent.evaluate(design, self._search.allowance(trial.cost))
             polished = descent.run(start, self._columns.integer, self._ripe, ceiling)
             if polished.cost < ceiling:

@@ -9,9 +9,12 @@ from dercam_mn._arrays import Bools, Floats
 from dercam_mn._solve.master import Master
 from dercam_mn._solve.periods import Periods, Trial
 from dercam_mn._solve.search import Search
+from dercam_mn._solve.tree import Proposal
 
 _FIRST_RADIUS = 0.3
 _MOST_ROUNDS = 400
+_FEW_STORES = 3
+_KEPT_PROMISE = 0.6
 # As a share of a stride for each unit of gap, so that slivers never cost a noticeable part of the gap.
 _SLIVER = 1e-3
 
@@ -57,15 +60,38 @@ class Descent:
             if open_gap <= allowed or lowest.cost >= ceiling or search.is_over():
                 break
             reach = radius * self._stride
-            near = master.relaxed(
-                np.maximum(lower, center.design - reach), np.minimum(upper, center.design + reach)
-            )
-            if near is None or (promised := center.cost - near.cost) < 0.3 * allowed:
+            low, high = np.maximum(lower, center.design - reach), np.minimum(upper, center.design + reach)
+            near = master.relaxed(low, high)
+            if near is None or center.cost - near.cost < 0.3 * allowed:
                 radius *= 3
                 continue
+            near = self._with_few_stores(near, center, (low, high), (lower, upper))
+            promised = center.cost - near.cost
             trial = self.evaluate(near.design, max(0.25 * promised, 0.3 * allowed), strictly)
             kept_share = (center.cost - trial.cost) / promised
             if kept_share > 0 or np.array_equal(trial.design, center.design):
                 center = trial
             radius *= 2 if kept_share > 0.5 else 1 / 1.5 if kept_share < -0.5 else 1
         return center
+
+    def _with_few_stores(
+        self, near: Proposal, center: Trial, box: tuple[Floats, Floats], bounds: tuple[Floats, Floats]
+    ) -> Proposal:
+        """Gather the storage at a few sites, if that promises nearly as much.
+
+        The relaxation likes a sliver at every site, and a period's LP slows with the square of their number.
+        """
+        stores = np.flatnonzero(self._columns.wants_sliver & (bounds[0] == 0) & (near.design > 0))
+        ranked = stores[np.argsort(-(near.design + center.design)[stores], kind="stable")]
+        count = _FEW_STORES
+        while count < len(ranked):
+            low, high = box[0].copy(), box[1].copy()
+            is_free = self._columns.wants_sliver & (bounds[0] == 0)
+            low[is_free] = high[is_free] = 0
+            kept = ranked[:count]
+            high[kept] = np.minimum(bounds[1], box[1] * len(ranked) / count)[kept]
+            gathered = self._master.relaxed(low, high)
+            if gathered and center.cost - gathered.cost >= _KEPT_PROMISE * (center.cost - near.cost):
+                return gathered
+            count += (count + 1) // 2
+        return near

@@ -24,7 +24,7 @@ class Stores:
 
     size: Ints  # the design column of each store
     rows: Ints
-    matrix: sp.csr_matrix  # of those rows
+    by_column: sp.csr_matrix  # those rows, transposed
     charge: Ints
     discharge: Ints
     gain: Floats
@@ -46,7 +46,7 @@ class Stores:
         )
         change = np.zeros(self.rows.shape)
         change[empty] = worth + had
-        return reduced_costs + change.ravel() @ self.matrix
+        return reduced_costs + self.by_column @ change.ravel()
 
 
 def _worth_of_stored_energy(
@@ -112,7 +112,7 @@ def find_stores(part: PeriodPart) -> Stores | None:
     return Stores(
         size=sizes[is_store],
         rows=rows[chosen],
-        matrix=matrix[rows[chosen].ravel()],
+        by_column=matrix[rows[chosen].ravel()].T.tocsr(),
         charge=charge,
         discharge=discharge,
         gain=gain,

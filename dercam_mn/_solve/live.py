@@ -45,7 +45,7 @@ class LiveProgram(Generic[AnySolver]):
         self._network_rows = np.zeros(0, dtype=np.int64)
         if ports := program.network:
             self._ceilings = self.add_columns(np.full(len(ports.steps), np.inf))
-            self.network = NetworkRows(ports, self._ceilings)
+            self.network = NetworkRows(ports, self._ceilings, columns.upper)
             self._load(self.network.rows)
 
     def add_columns(self, upper: Floats) -> Ints:

@@ -56,7 +56,8 @@ class Review:
 class NetworkRows:
     """Decides on rows. The live program applies the changes to its solver."""
 
-    def __init__(self, ports: NetworkPorts, ceiling_columns: Ints) -> None:
+    def __init__(self, ports: NetworkPorts, ceiling_columns: Ints, upper: Floats) -> None:
+        self._most_import_kw = 0.0 if ports.exchange is None else upper[ports.exchange[0]]
         self.ports, self._ceiling_columns = ports, ceiling_columns
         self.ceiling_price = np.zeros(len(ports.steps))
         steps = np.arange(len(ports.steps))
@@ -95,8 +96,13 @@ class NetworkRows:
         loss_price = np.bincount(rows.step, worth * is_loss, steps) + np.maximum(
             solution.reduced_costs[ports.losses], 0
         )
+        # The grid takes up what the rows miss, and is billed for it. Without room there, they must miss next to nothing.
+        room_kw = np.full(steps, ports.tolerance_kw)
+        if ports.exchange is not None:
+            imported, exported = solution.values[ports.exchange]
+            room_kw = np.maximum(room_kw, self._most_import_kw - imported + exported)
         missed = loss_price * np.maximum(missed_kw, 0)
-        short = (missed > tolerance / (4 * steps)) | (missed_kw > ports.tolerance_kw)
+        short = (missed > tolerance / (4 * steps)) | (missed_kw > room_kw)
 
         claimed = (np.einsum("rp,rp->r", rows.slope, injections[rows.step]) - rows.side) * rows.per_kw
         true = exact.values[np.maximum(rows.function, 0), rows.step]
@@ -137,7 +143,9 @@ class NetworkRows:
         return Review(
             understated=float(missed.sum() + limit_price @ worst_kw),
             overstated=float(overstated.sum()),
-            holds=not (broken.any() or (np.abs(missed_kw) > ports.tolerance_kw).any()),
+            holds=not (
+                broken.any() or (missed_kw > room_kw).any() or (-missed_kw > ports.tolerance_kw).any()
+            ),
             wastes=bool(wasting.any()),
             losses_kw=exact.values[_LOSSES],
             is_within_limits=(exact.values[1:].max(axis=0) <= 3 * _EXCESS_ALLOWED) & ~exact.collapsed,

@@ -1,8 +1,11 @@
 """One period's dispatch for a given design, and the cut that it yields."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import Backend
@@ -11,27 +14,39 @@ from dercam_mn._solve.empty_stores import find_stores
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.split import PeriodPart
+from dercam_mn._solve.whole import best_whole
 
 _PATIENCE = 6
 
 
 @dataclass(frozen=True)
 class Cut:
-    """The period costs at least point.bound + slope · (any design − this design)."""
+    """The period costs at least bound + slope · (any design − this design)."""
 
-    point: Point
+    bound: float
     slope: Floats
+    estimate: float
+    penalty: float  # its slack, at the first level of penalty
+
+
+class Dispatch(NamedTuple):
+    """A solution that keeps every rule, with the network's own losses."""
+
+    values: Floats
+    losses_kw: Floats
 
 
 class Period:
     def __init__(self, part: PeriodPart, backend: Backend) -> None:
-        self.part = part
+        self.part, self._backend = part, backend
+        self._latest: Point | None = None
         ports = part.program.network
         solver = Compact(backend(), ports.injections.ravel() if ports else np.zeros(0, dtype=np.int64))
         self.stores = find_stores(part)
         self.live = LiveProgram(part.program, solver, penalty_level=1.0, patience=_PATIENCE)
         self._moving = np.union1d(part.lower.columns, part.upper.columns)
         self._row_shift = np.zeros(len(part.moving_rows))
+        self._by_design = sp.vstack([part.lower.per_design, part.upper.per_design, part.per_design]).T.tocsr()
 
     def cut(self, design: Floats, tolerance: float, strictly: bool, passes: int) -> Cut:
         part, program = self.part, self.part.program
@@ -48,18 +63,29 @@ class Period:
             rows, program.row_lower[rows] - self._row_shift, program.row_upper[rows] - self._row_shift
         )
 
-        point = self.live.solved(tolerance, strictly, passes)
+        point = self._latest = self.live.solved(tolerance, strictly, passes)
         reduced = point.solution.reduced_costs[: len(lower)]
         if self.stores:
             reduced = self.stores.repriced(design, point.solution.duals, reduced)
-        slope = (
-            (np.maximum(reduced[part.lower.columns], 0) * floor_holds) @ part.lower.per_design
-            + (np.minimum(reduced[part.upper.columns], 0) * ceiling_holds) @ part.upper.per_design
-            - point.solution.duals[rows] @ part.per_design
+        prices = (
+            np.maximum(reduced[part.lower.columns], 0) * floor_holds,
+            np.minimum(reduced[part.upper.columns], 0) * ceiling_holds,
+            -point.solution.duals[rows],
         )
-        return Cut(point, slope)
+        slope = self._by_design @ np.concatenate(prices)
+        return Cut(point.bound, slope, point.estimate, float(program.columns.penalty @ point.values))
 
-    def as_it_stands(self) -> Program:
+    def dispatch(self, tolerance: float, should_stop: Callable[[], bool]) -> Dispatch | None:
+        """The latest solution, with binaries added if it breaks a rule."""
+        program, point = self.part.program, self._latest
+        assert point
+        if not program.is_whole(point.values) or program.clashes(point.values).size:
+            live = LiveProgram(self._as_it_stands(), self._backend(), self.live.penalty_level)
+            live.adopt_rows(self.live)
+            point = best_whole(live, point, tolerance, should_stop)
+        return Dispatch(point.values, point.losses_kw) if point and point.holds else None
+
+    def _as_it_stands(self) -> Program:
         """The period with the last design fixed in it."""
         program, count = self.part.program, len(self.part.program.columns)
         shift = np.zeros(len(program.row_lower))

@@ -1,17 +1,20 @@
 """All periods, solved side by side for one design."""
 
-from concurrent.futures import Executor
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
-from dercam_mn._solve.live import MOST_PASSES, LiveProgram, Point
-from dercam_mn._solve.period import Cut, Period
+from dercam_mn._solve.highs import Highs
+from dercam_mn._solve.live import MOST_PASSES
+from dercam_mn._solve.period import Cut, Dispatch, Period
 from dercam_mn._solve.search import Search
-from dercam_mn._solve.split import Split
-from dercam_mn._solve.whole import best_whole
+from dercam_mn._solve.split import PeriodPart, Split
+from dercam_mn._solve.workers import Broadcast, workers_for
 
 _ROUGH_PASSES = 3
 
@@ -23,77 +26,85 @@ class Trial:
     design: Floats
     cost: float
     penalty: float  # the part of the cost that is slack
-    cuts: list[Cut]
+    bounds: Floats  # by period
+    estimates: Floats
+    slopes: Floats
 
-    @property
-    def bounds(self) -> Floats:
-        return np.array([cut.point.bound for cut in self.cuts])
 
-    @property
-    def estimates(self) -> Floats:
-        return np.array([cut.point.estimate for cut in self.cuts])
+class _Group:
+    """One worker's periods, each with its share of every tolerance."""
 
-    @property
-    def slopes(self) -> Floats:
-        return np.array([cut.slope for cut in self.cuts])
+    def __init__(self, parts: list[PeriodPart], shares: Floats, search: Search) -> None:
+        self._periods = [
+            (Period(part, search.backend), share) for part, share in zip(parts, shares, strict=True)
+        ]
+        self._search = search
+
+    def priced_sizes(self) -> list[Ints]:
+        return [each.stores.size if each.stores else np.zeros(0, dtype=np.int64) for each, _ in self._periods]
+
+    def set_penalty_level(self, level: float) -> list[None]:
+        for each, _ in self._periods:
+            each.live.set_penalty_level(level)
+        return [None] * len(self._periods)
+
+    def cuts(self, design: Floats, tolerance: float, strictly: bool) -> list[Cut]:
+        passes = MOST_PASSES if strictly else _ROUGH_PASSES
+        return [each.cut(design, tolerance * share, strictly, passes) for each, share in self._periods]
+
+    def dispatch(self, tolerance: float) -> list[Dispatch | None]:
+        return [each.dispatch(tolerance * share, self._search.must_stop) for each, share in self._periods]
+
+
+@contextmanager
+def periods_of(split: Split, search: Search, workers: int) -> Iterator["Periods"]:
+    weights = np.array([np.abs(part.program.columns.tie_break).sum() for part in split.periods])
+    # Half of a tolerance is shared by weight in the year, and half equally.
+    shares = (weights / max(weights.sum(), 1e-300) + 1 / len(weights)) / 2
+    count = min(workers, len(weights))
+    makers = [
+        partial(_Group, split.periods[first::count], shares[first::count], search) for first in range(count)
+    ]
+    # A Gurobi licence may be tied to one process.
+    with workers_for(makers, may_fork=search.backend is Highs) as broadcast:
+        yield Periods(split, search, broadcast)
 
 
 class Periods:
     """Each period keeps its own solver and history, so the number of workers changes no result."""
 
-    def __init__(self, split: Split, search: Search, pool: Executor) -> None:
-        self._split, self._search, self._pool = split, search, pool
-        self._periods = list(pool.map(lambda part: Period(part, search.backend), split.periods))
-        weights = np.array([np.abs(part.program.columns.tie_break).sum() for part in split.periods])
-        # Half of a tolerance is shared by weight in the year, and half equally.
-        self._shares = (weights / max(weights.sum(), 1e-300) + 1 / len(weights)) / 2
+    def __init__(self, split: Split, search: Search, broadcast: Broadcast) -> None:
+        self._split, self._search, self._broadcast = split, search, broadcast
+
+    def _ask(self, method: str, *arguments: Any) -> list[Any]:
+        groups = self._broadcast(method, *arguments)
+        return [
+            groups[index % len(groups)][index // len(groups)] for index in range(len(self._split.periods))
+        ]
 
     def priced_sizes(self) -> Ints:
         """The design columns whose duals at a size of zero every period can work out."""
-        found = [
-            period.stores.size if period.stores else np.zeros(0, dtype=np.int64) for period in self._periods
-        ]
-        return reduce(np.intersect1d, found)
+        return reduce(np.intersect1d, self._ask("priced_sizes"))
 
     def set_penalty_level(self, level: float) -> None:
-        for period in self._periods:
-            period.live.set_penalty_level(level)
+        self._ask("set_penalty_level", level)
 
     def trial(self, design: Floats, tolerance: float, strictly: bool = False) -> Trial:
-        passes = MOST_PASSES if strictly else _ROUGH_PASSES
-
-        def cut(period: Period, share: float) -> Cut:
-            return period.cut(design, tolerance * share, strictly, passes)
-
-        cuts = list(self._pool.map(cut, self._periods, self._shares))
-        cost = self._split.design.value(design, self._search.penalty_level) + sum(
-            each.point.estimate for each in cuts
-        )
-        penalty = self._split.design.columns.penalty @ design + sum(
-            part.program.columns.penalty @ each.point.values
-            for part, each in zip(self._split.periods, cuts, strict=True)
-        )
+        cuts: list[Cut] = self._ask("cuts", design, tolerance, strictly)
+        program, level = self._split.design, self._search.penalty_level
+        bounds, estimates = np.array([(cut.bound, cut.estimate) for cut in cuts]).T
+        penalty = level * (program.columns.penalty @ design + sum(cut.penalty for cut in cuts))
         self._search.rounds += 1
-        return Trial(design, cost, float(self._search.penalty_level * penalty), cuts)
+        cost = program.value(design, level) + estimates.sum()
+        return Trial(design, cost, float(penalty), bounds, estimates, np.array([cut.slope for cut in cuts]))
 
-    def dispatch(self, trial: Trial, tolerance: float) -> tuple[Floats, Floats] | None:
-        """The latest strict trial as a solution that keeps every rule, with the network's own losses."""
-        search = self._search
-
-        def whole(period: Period, cut: Cut, share: float) -> Point | None:
-            program, point = period.part.program, cut.point
-            if program.is_whole(point.values) and not program.clashes(point.values).size:
-                return point
-            live = LiveProgram(period.as_it_stands(), search.backend(), search.penalty_level)
-            live.adopt_rows(period.live)
-            return best_whole(live, point, tolerance * share, search.must_stop)
-
-        values, losses_kw = np.zeros(len(search.program.columns)), []
+    def dispatch(self, trial: Trial, tolerance: float) -> Dispatch | None:
+        """The latest strict trial as a solution of the whole program."""
+        values, losses_kw = np.zeros(len(self._search.program.columns)), []
         values[self._split.design_columns] = trial.design
-        points = self._pool.map(whole, self._periods, trial.cuts, self._shares)
-        for part, point in zip(self._split.periods, list(points), strict=True):
-            if point is None or not point.holds:
+        for part, own in zip(self._split.periods, self._ask("dispatch", tolerance), strict=True):
+            if own is None:
                 return None
-            values[part.columns] = point.values[: len(part.columns)]
-            losses_kw.append(point.losses_kw)
-        return values, np.concatenate(losses_kw)
+            values[part.columns] = own.values[: len(part.columns)]
+            losses_kw.append(own.losses_kw)
+        return Dispatch(values, np.concatenate(losses_kw))

@@ -21,16 +21,23 @@ def settled(program: Program, backend: Backend, values: Floats, losses_kw: Float
         after_kw = np.clip(before_kw + losses_kw - values[ports.losses], -most_export, most_import)
         values[ports.exchange] = np.maximum([after_kw, -after_kw], 0)
         values[ports.losses] += after_kw - before_kw
-    if (design := np.flatnonzero(columns.period == DESIGN)).size:
-        values[design] = _least_design(program, backend, values, design)
-    return values
+    # Rounding can leave the design's own rows a hair short. Then the design stays, and only its accounts move.
+    for free in (np.flatnonzero(columns.period == DESIGN), np.flatnonzero(columns.is_account)):
+        if not free.size:
+            return values
+        if (least := _least_design(program, backend, values, free)) is not None:
+            values[free] = least
+            return values
+    raise SolverError("The dispatch cannot be billed: its accounts contradict each other.")
 
 
-def _least_design(program: Program, backend: Backend, values: Floats, design: Ints) -> Floats:
-    """The design columns for a fixed dispatch: accounts as they fall, and no more bought than is used."""
+def _least_design(program: Program, backend: Backend, values: Floats, design: Ints) -> Floats | None:
+    """These design columns for a fixed dispatch: accounts as they fall, and no more bought than is used."""
     columns, matrix = program.columns.take(design), program.matrix[:, design]
     rows = np.flatnonzero(np.diff(matrix.indptr))
-    fixed = (program.matrix @ np.where(program.columns.period == DESIGN, 0, values))[rows]
+    others = values.copy()
+    others[design] = 0
+    fixed = (program.matrix @ others)[rows]
     matrix, lower, upper = matrix[rows], program.row_lower[rows] - fixed, program.row_upper[rows] - fixed
     # Most rows only bound one column, and as bounds they keep this program small.
     single = np.diff(matrix.indptr) == 1
@@ -51,4 +58,4 @@ def _least_design(program: Program, backend: Backend, values: Floats, design: In
             return np.clip(np.where(columns.integer, np.round(found[-1]), found[-1]), floor, ceiling)
     elif solution := solver.solve_lp():
         return solution.values
-    raise SolverError("The dispatch cannot be billed: its accounts contradict each other.")
+    return None
