@@ -5,10 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from dercam_mn._case.availability import Availability
 from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Section
 from dercam_mn._case.finance import Finance
 from dercam_mn._case.neighbourhood import Layout, Links, Metering, Microgrid
 from dercam_mn._case.network import Network, Pipe
+from dercam_mn._case.operation import Operation
+from dercam_mn._case.resilience import Resilience
 from dercam_mn._case.series import Series
 from dercam_mn._case.solar_levels import SolarLevels
 from dercam_mn._case.tariff import Tariff
@@ -91,6 +94,12 @@ class Case(Section):
     """What to minimise."""
     solver: SolverSettings = SolverSettings()
     """When to stop."""
+    availability: Availability | None = None
+    """How available each node's supply is, and must be."""
+    resilience: Resilience | None = None
+    """Outages and failures that the design must ride through."""
+    operation: Operation = Operation()
+    """How `operate` runs the plant."""
     finance: Finance = Finance()
     """The terms of the cash-flow analysis."""
     time: Time = TypicalDays()

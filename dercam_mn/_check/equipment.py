@@ -103,5 +103,12 @@ def _audit_storage(
     violations.equal("storage_level", places, level, allowed, "kWh", tolerance)
     before = steps.groupby("period", sort=False).step.transform(lambda own: np.roll(own, 1)).to_numpy()
     gained = np.where(kw < 0, -kw * spec.charge_efficiency, -kw / spec.discharge_efficiency) * hours
-    wanted = level[:, before] * (1 - spec.loss_per_h) ** hours + gained
+    start = level[:, before]
+    if "level_before_kwh" in rows:
+        opens = before >= steps.step.to_numpy()
+        stated = books.pivot(
+            "storage", "node", books.site.nodes, "level_before_kwh", rows[rows.technology == name]
+        )
+        start[:, opens] = stated[:, opens]
+    wanted = start * (1 - spec.loss_per_h) ** hours + gained
     violations.equal("storage_balance", places, level, wanted, "kWh", tolerance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dercam_mn._case.technologies import Storage
 from dercam_mn._feeder.zbus import ZbusModel
+from dercam_mn._model.availability import add_availability
 from dercam_mn._model.converters import add_converter
 from dercam_mn._model.cuts import add_cuts
 from dercam_mn._model.electricity import add_electricity
@@ -46,8 +47,11 @@ def build_model(site: Site, power_flow: str) -> Model:
     add_feed_rules(model)
     add_cuts(model)
     add_incentives(model)
+    add_availability(model)
     _add_emissions_cap(model)
     add_finance(model)
+    for extend in site.extensions:
+        extend(model)
     return model
 
 

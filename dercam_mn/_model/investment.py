@@ -22,6 +22,7 @@ def add_sizes(model: Model, placement: Placement, is_ruled: bool) -> Ints:
         upper=placement.max_size,
         stride=model.scales.peak_kw * (_USUAL_STORAGE_HOURS if stores else 1),
         wants_sliver=stores,
+        start=0.0 if placement.start_size is None else placement.start_size,
     )
     model.sizes[name] = size
     model.costs["fixed_om"].add(spec.fixed_om_per_size_year, size)

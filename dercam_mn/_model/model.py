@@ -69,6 +69,9 @@ class Model(Builder):
         # Columns that the results read: by technology, or by the pipe's place in the case.
         self.sizes: dict[str, Ints] = {}
         self.levels: dict[str, Ints] = {}
+        self.openings: dict[
+            str, Ints
+        ] = {}  # on an open timeline: the level before each period, as nodes × periods
         self.sent: dict[int, Ints] = {}
         self.exchange: Ints | None = None
         self.excess_emissions: Ints | None = None

@@ -1,5 +1,7 @@
 """Batteries, heat tanks and cold stores: (29)-(31) of Mashayekh et al."""
 
+import numpy as np
+
 from dercam_mn._arrays import Ints
 from dercam_mn._case.technologies import Storage
 from dercam_mn._model.model import Model, NodeFlow
@@ -25,10 +27,13 @@ def add_storage(model: Model, placement: Placement, spec: Storage, size: Ints) -
         model.constrain(
             f"least level {name}", (1, level), (-spec.min_state_of_charge, size[:, None]), lower=0
         )
+    before = level[:, timeline.previous]
+    if timeline.is_open:
+        before[:, timeline.firsts] = _add_openings(model, placement, spec, size)
     model.constrain(
         f"level balance {name}",
         (1, level),
-        (-((1 - spec.loss_per_h) ** timeline.duration_h), level[:, timeline.previous]),
+        (-((1 - spec.loss_per_h) ** timeline.duration_h), before),
         (-timeline.duration_h * spec.charge_efficiency, charge),
         (timeline.duration_h / spec.discharge_efficiency, discharge),
         lower=0,
@@ -40,3 +45,14 @@ def add_storage(model: Model, placement: Placement, spec: Storage, size: Ints) -
     model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, 1, discharge, reactive))
     model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, -1, charge, reactive))
     model.charge_energy("variable_om", spec.variable_om_per_kwh, discharge)
+
+
+def _add_openings(model: Model, placement: Placement, spec: Storage, size: Ints) -> Ints:
+    """Free within the store's limits: the study that opened the timeline says where each period starts."""
+    name, periods = placement.name, np.arange(len(model.timeline.period_names))
+    most = spec.max_state_of_charge * placement.max_size[:, None]
+    opening = model.openings[name] = model.columns(
+        f"opening {name}", (len(size), len(periods)), period=periods, upper=most
+    )
+    model.constrain(f"most opening {name}", (1, opening), (-spec.max_state_of_charge, size[:, None]), upper=0)
+    return opening

@@ -86,13 +86,19 @@ def dispatch_table(model: Model, values: Floats) -> pd.DataFrame:
 
 def storage_table(model: Model, values: Floats) -> pd.DataFrame:
     site, nodes, names, levels = model.site, [], [], [np.zeros((0, len(model.timeline)))]
+    openings = [np.zeros((0, len(site.timeline.firsts)))]
     for each in site.placements:
         if each.name in model.levels:
             built = values[model.sizes[each.name]] > _NOTHING
             nodes += [site.nodes[node] for node in each.nodes[built]]
             names += [each.name] * built.sum()
             levels.append(values[model.levels[each.name][built]])
-    table = by_step(len(site.timeline), "node", nodes, KW_DECIMALS, level_kwh=np.vstack(levels))
+            openings += [values[model.openings[each.name][built]]] if site.timeline.is_open else []
+    columns = {"level_kwh": np.vstack(levels)}
+    if site.timeline.is_open:
+        columns["level_before_kwh"] = columns["level_kwh"][:, site.timeline.previous]
+        columns["level_before_kwh"][:, site.timeline.firsts] = np.vstack(openings)
+    table = by_step(len(site.timeline), "node", nodes, KW_DECIMALS, **columns)
     table.insert(2, "technology", np.tile(np.array(names, dtype=object), len(site.timeline)))
     return table
 

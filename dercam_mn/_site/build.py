@@ -13,6 +13,7 @@ from dercam_mn._case.time import GivenPeriods
 from dercam_mn._errors import KeyPath, Note, Problems
 from dercam_mn._feeder.grid import Grid, grid_of
 from dercam_mn._site import limits
+from dercam_mn._site.availability import check_availability
 from dercam_mn._site.conversion import given_carriers
 from dercam_mn._site.demand import demand_of
 from dercam_mn._site.derived import indexed_prices, plant_series
@@ -20,6 +21,7 @@ from dercam_mn._site.inputs import Inputs, read_inputs, series_of
 from dercam_mn._site.layout import laid_out, routes_of
 from dercam_mn._site.nodes import check_names, metered_nodes, nodes_of
 from dercam_mn._site.placements import placements_of, with_useful_sizes
+from dercam_mn._site.resilience import check_resilience
 from dercam_mn._site.rule_checks import check_prices, check_rules
 from dercam_mn._site.site import Site
 from dercam_mn._site.solar_levels import with_solar_levels
@@ -59,6 +61,9 @@ def build_site(case: Case) -> Site:
     nodes = nodes_of(case, inputs.feeder, grid, problems) if grid or not case.network else ()
     problems.raise_any()
     site = _assemble(case, inputs, nodes, grid)
+    check_availability(site, problems)
+    check_resilience(site, problems)
+    problems.raise_any()
     _RECENT_SITES.append(site)
     return site
 

@@ -1,7 +1,9 @@
 """The site: everything that the model needs, as arrays over nodes and steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,7 @@ class Placement:
     max_is_assumed: Bools  # the case gave no limit and none follows from the loads
     max_sites: int | None
     total_size: tuple[float, float] = (0.0, np.inf)  # over all nodes
+    start_size: Floats | None = None  # a good guess, from which the search starts
     min_sites: int = 0
     excludes: tuple[str, ...] = ()
     apart: tuple[tuple[int, int], ...] = ()  # pairs of nodes of which at most one may have it
@@ -102,6 +105,7 @@ class Site:
     placements: tuple[Placement, ...]
     notes: tuple[Note, ...]
     is_single_node: bool = False
+    extensions: tuple[Callable[[Any], None], ...] = ()  # a study's own additions to the finished model
     routes: tuple[Routes, ...] = ()
     meters: tuple[int, ...] = ()  # the nodes with meters of their own; none if the site has one meter
     merged_meters: int = 1  # how many real meters the site's one stands for, so that their limits add up

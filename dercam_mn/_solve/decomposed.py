@@ -55,7 +55,10 @@ class Decomposition:
         """Make ever more integers whole, but only while the relaxation before cannot close the gap."""
         search, descent, columns = self._search, self._descent, self._columns
         level = search.penalty_level
-        if (start := self._cheapest() if self._latest is None else self._latest) is None:
+        guess = np.where(
+            columns.start > 0, np.clip(columns.start, columns.lower, columns.upper), columns.lower
+        )
+        if (start := self._cheapest(guess) if self._latest is None else self._latest) is None:
             search.is_infeasible = True
             return
         relaxed = descent.run(
@@ -194,8 +197,8 @@ class Decomposition:
             self._certified = min(self._certified, trial.cost)
         return is_sound
 
-    def _cheapest(self, least: Floats | None = None) -> Floats | None:
-        return self._master.cheapest_whole(self._columns.lower if least is None else least)
+    def _cheapest(self, least: Floats) -> Floats | None:
+        return self._master.cheapest_whole(least)
 
     def rescue(self) -> None:
         """With no design and no time, try the latest one rounded up, then larger ones, until one holds."""

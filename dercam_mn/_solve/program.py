@@ -28,6 +28,7 @@ class Columns:
     forgiven: Floats  # slack that still counts as zero
     stride: Floats  # continuous design columns: a move that is large, but not absurd
     wants_sliver: Bools  # a size at which zero leaves the duals loose, so that trials keep a trace of it
+    start: Floats  # design columns: a good guess at the least that they will be
     stake: Floats  # integer design columns: what one step costs, directly or through the size that follows it
     # An account is a design column that only records what the periods did, such as a month's peak. A period may
     # overdraw it at a price no lower than its own, which changes no optimum and keeps the cuts gentle.

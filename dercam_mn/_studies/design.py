@@ -12,10 +12,12 @@ from dercam_mn._site.single_node import single_node as as_single_node
 from dercam_mn._site.site import Site
 from dercam_mn._solve.search import Progress
 from dercam_mn._studies.appraisal import appraised
+from dercam_mn._studies.availability import with_availability
 from dercam_mn._studies.loading import located
 from dercam_mn._studies.optimise import optimise
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import result_of
+from dercam_mn._studies.resilient import resilient_result
 
 
 def design(
@@ -47,7 +49,11 @@ def design(
 
 
 def design_site(site: Site, options: Options) -> Result:
-    return appraised(site, result_of(site, optimise(site, options), options.power_flow), options)
+    if site.case.resilience:
+        result = resilient_result(site, options)
+    else:
+        result = result_of(site, optimise(site, options), options.power_flow)
+    return with_availability(site, appraised(site, result, options))
 
 
 def was_interrupted(result: Result) -> bool:

@@ -19,6 +19,7 @@ class Timeline:
     start_hour: Floats  # on the local clock
     is_weekday: Bools
     in_month: Bools  # steps × 12
+    is_open: bool = False  # storage starts each period from a level of its own, instead of closing on itself
 
     def __len__(self) -> int:
         return len(self.period)
@@ -29,11 +30,15 @@ class Timeline:
         return self.duration_h * self.days
 
     @cached_property
+    def firsts(self) -> Ints:
+        """The first step of each period."""
+        return np.flatnonzero(np.diff(self.period, prepend=-1))
+
+    @cached_property
     def previous(self) -> Ints:
         """The step before each step, where a period's first step follows its last."""
         before = np.arange(len(self)) - 1
-        firsts = np.flatnonzero(np.diff(self.period, prepend=-1))
-        before[firsts] = np.append(firsts[1:], len(self)) - 1
+        before[self.firsts] = np.append(self.firsts[1:], len(self)) - 1
         return before
 
     def share_between(self, start_hour: float, end_hour: float) -> Floats:

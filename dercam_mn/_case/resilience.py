@@ -1,0 +1,7 @@
+"""Outages that the design must ride through."""
+
+from dercam_mn._case.base import Section
+
+
+class Resilience(Section):
+    """Outages that the design must ride through."""
