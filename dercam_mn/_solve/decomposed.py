@@ -36,6 +36,7 @@ class Decomposition:
         self._master = Master(parts.design, len(parts.periods), search.backend)
         self._descent, self._tree = Descent(search, self._master, periods), Tree(self._master)
         self._columns, self._design_columns = parts.design.columns, parts.design_columns
+        self._is_size = (self._columns.stride > 0) & ~self._columns.is_account
         self._none = np.zeros(len(self._columns), dtype=bool)
         # The least cost, as the periods' relaxations see it, of a design that has been dispatched.
         self._certified = np.inf
@@ -108,8 +109,8 @@ class Decomposition:
             if found.cost < self._certified - 0.05 * search.allowance(least):
                 if is_last:
                     self._certify(found)
-                elif is_solved or search.best is None:
-                    self._round(found, whole, self._certified)
+                elif is_solved:
+                    self._round(found, whole, min(self._certified, least + search.allowance(least)))
             if is_solved and (least < search.cutoff or is_last):
                 return
             has_moved = before - (min(least, self._certified) - search.bound) > 1e-3 * search.allowance(least)
@@ -168,6 +169,10 @@ class Decomposition:
             trial = descent.evaluate(design, 0.05 * search.allowance(candidate.cost), strictly=True)
             if self._offer(trial) or search.must_stop():
                 return
+            # Cuts close in on a size from below. A little more of everything is the quick way over the edge.
+            if trial.penalty < search.allowance(trial.cost) and (roomy := self._enlarged(trial)) is not None:
+                if self._offer(descent.evaluate(roomy, 0.05 * search.allowance(trial.cost), strictly=True)):
+                    return
             mended = descent.run(
                 trial,
                 self._columns.integer,
@@ -183,6 +188,22 @@ class Decomposition:
         if trial.cost - search.bound <= search.allowance(trial.cost) and search.raise_penalty():
             self._master.set_penalty_level(search.penalty_level)
             self._periods.set_penalty_level(search.penalty_level)
+
+    def _enlarged(self, trial: Trial) -> Floats | None:
+        """The design with as much more of every free size as its slack costs, if its own rows allow that."""
+        program, columns = self._master.design, self._columns
+        in_equation = abs(program.matrix[program.row_lower == program.row_upper]).sum(axis=0).A1 > 0
+        room = np.where(self._is_size & ~in_equation & (trial.design < columns.upper), trial.design, 0)
+        if (cost := columns.cost @ room) <= 0:
+            return None
+        budget = max(trial.penalty, 0.02 * self._search.allowance(trial.cost))
+        design = np.minimum(trial.design + budget / cost * room, columns.upper)
+        sums = program.matrix @ design
+        return (
+            design
+            if (np.abs(sums - np.clip(sums, program.row_lower, program.row_upper)) < 1e-6).all()
+            else None
+        )
 
     def _offer(self, trial: Trial) -> bool:
         """Returns false if the design needs slack."""
@@ -203,13 +224,12 @@ class Decomposition:
     def rescue(self) -> None:
         """With no design and no time, try the latest one rounded up, then larger ones, until one holds."""
         columns = self._columns
-        is_size = (columns.stride > 0) & ~columns.is_account
         latest = columns.lower if self._latest is None else self._latest
         used = np.where(latest > 1e-6, latest, 0)
         ample = np.maximum(2 * latest, columns.stride)
         for sizes in (columns.lower, used, 1.5 * used, ample, columns.upper):
             design = self._cheapest(
-                np.where(is_size, np.clip(sizes, columns.lower, columns.upper), columns.lower)
+                np.where(self._is_size, np.clip(sizes, columns.lower, columns.upper), columns.lower)
             )
             if design is not None:
                 self._offer(self._descent.evaluate(design, np.inf, strictly=True))

@@ -73,7 +73,7 @@ class Period:
             -point.solution.duals[rows],
         )
         slope = self._by_design @ np.concatenate(prices)
-        return Cut(point.bound, slope, point.estimate, float(program.columns.penalty @ point.values))
+        return Cut(point.bound, slope, point.estimate, program.penalty(point.values))
 
     def dispatch(self, tolerance: float, should_stop: Callable[[], bool]) -> Dispatch | None:
         """The latest solution, with binaries added if it breaks a rule."""

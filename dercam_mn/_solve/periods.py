@@ -93,7 +93,7 @@ class Periods:
         cuts: list[Cut] = self._ask("cuts", design, tolerance, strictly)
         program, level = self._split.design, self._search.penalty_level
         bounds, estimates = np.array([(cut.bound, cut.estimate) for cut in cuts]).T
-        penalty = level * (program.columns.penalty @ design + sum(cut.penalty for cut in cuts))
+        penalty = level * (program.penalty(design) + sum(cut.penalty for cut in cuts))
         self._search.rounds += 1
         cost = program.value(design, level) + estimates.sum()
         return Trial(design, cost, float(penalty), bounds, estimates, np.array([cut.slope for cut in cuts]))

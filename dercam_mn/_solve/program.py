@@ -82,8 +82,12 @@ class Program:
     def value(self, values: Floats, penalty_level: float = 0.0) -> float:
         return float(self.columns.objective(penalty_level) @ values + self.offset)
 
+    def penalty(self, values: Floats) -> float:
+        """What the slack costs at the first level of penalty. It is zero exactly when no slack is needed."""
+        return float(self.columns.penalty @ (values * (values > self.columns.forgiven + SLACK_ALLOWED)))
+
     def needs_slack(self, values: Floats) -> bool:
-        return bool(((self.columns.penalty > 0) & (values > self.columns.forgiven + SLACK_ALLOWED)).any())
+        return self.penalty(values) > 0
 
     def clashes(self, values: Floats) -> Ints:
         """The exclusive pairs in which both columns are in use."""
