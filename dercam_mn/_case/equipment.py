@@ -78,6 +78,14 @@ class Equipment(Section):
         return min((size for size in (self._sized("max_{}"), by_units) if size is not None), default=None)
 
     @model_validator(mode="after")
+    def _has_one_reactive_rule(self) -> Self:
+        if getattr(self, "reactive_power", None) and self.power_factor != 1:
+            raise ValueError(
+                "power_factor fixes what reactive_power dispatches. Remove it, and give min_power_factor there."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _is_candidate_or_existing(self) -> Self:
         unit = self.size_unit.lower()
         if self.existing_size is not None:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from dercam_mn._case.base import Carrier, Name, NonNegative, Positive, PositiveShare, Share
 from dercam_mn._case.equipment import Equipment, Plant
+from dercam_mn._case.running import Commitment, ReactivePower
 from dercam_mn._case.series import Series
 
 
@@ -28,6 +29,8 @@ class Pv(Plant):
     """The size that each m² holds. Irradiance and `max_area_m2` need it."""
     max_area_m2: NonNegative | None = None
     """The largest area at each node."""
+    reactive_power: ReactivePower | None = None
+    """Lets it dispatch reactive power, in place of a fixed `power_factor`."""
 
     @property
     def max_size(self) -> float | None:
@@ -60,6 +63,8 @@ class Wind(Plant):
     """The wind speed at which it reaches its rating."""
     cut_out_m_per_s: Positive = 25
     """The wind speed from which it stands still."""
+    reactive_power: ReactivePower | None = None
+    """Lets it dispatch reactive power, in place of a fixed `power_factor`."""
 
     @model_validator(mode="after")
     def _has_its_wind(self) -> Self:
@@ -91,6 +96,18 @@ class Generator(Plant):
     """kWh of heat that can be recovered for each kWh of electricity."""
     may_vent: bool = True
     """Whether heat that is not used may be vented. If not, it runs only as far as its heat is taken."""
+    commitment: Commitment | None = None
+    """Its least output, and its rules for starts and stops. Without them it runs at any output."""
+    max_ramp_per_h: Positive | None = None
+    """The most that its output may move in an hour, as a share of size. Starts and stops add the least output."""
+    reactive_power: ReactivePower | None = None
+    """Lets it dispatch reactive power, in place of a fixed `power_factor`."""
+
+    @model_validator(mode="after")
+    def _has_fuel_to_start(self) -> Self:
+        if self.commitment and self.commitment.start_up_fuel_per_kw and self.fuel is None:
+            raise ValueError("It burns fuel to start, but has none. Add fuel.")
+        return self
 
 
 class Boiler(Plant):
@@ -188,6 +205,14 @@ class Storage(Equipment):
     """The highest level, as a share of size."""
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of its level that it loses each hour, compounded over a step."""
+    max_rise_per_h: Positive | None = None
+    """The most that its level may rise in an hour, as a share of size."""
+    max_fall_per_h: Positive | None = None
+    """The most that its level may fall in an hour, as a share of size."""
+    holding_om_per_kwh_h: NonNegative = 0
+    """O&M for each kWh that it holds for an hour, counted on the level at the end of each step."""
+    reactive_power: ReactivePower | None = None
+    """Lets it dispatch reactive power, in place of a fixed `power_factor`."""
     may_charge_from_grid: bool = True
     """False lets a battery charge only from what is generated behind its meter."""
     may_sell_to_grid: bool = True
@@ -199,6 +224,12 @@ class Storage(Equipment):
             raise ValueError("min_state_of_charge is not below max_state_of_charge. Swap or correct them.")
         if self.carrier != "electricity" and not (self.may_charge_from_grid and self.may_sell_to_grid):
             raise ValueError("Only a battery trades with the grid. Name a tank's sources under fed_by.")
+        if self.carrier != "electricity" and self.reactive_power:
+            raise ValueError("Only a battery has reactive power. Remove reactive_power.")
+        if self.max_fall_per_h is not None and self.max_fall_per_h < self.loss_per_h:
+            raise ValueError(
+                "It loses more by itself than max_fall_per_h allows. Raise that, or lower loss_per_h."
+            )
         return self
 
 

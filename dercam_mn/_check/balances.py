@@ -5,6 +5,7 @@ import numpy as np
 from dercam_mn._check.books import Books
 from dercam_mn._check.links import audit_links
 from dercam_mn._check.meters import audit_meters
+from dercam_mn._check.running import stated as stated_in_dispatch
 from dercam_mn._check.violations import Violations
 
 
@@ -71,6 +72,7 @@ def _audit_reactive_power(books: Books, nodes: tuple[str, ...], violations: Viol
     least = most = site.demand.feeder_generation_kva.imag - site.demand.kvar
     for name, spec in site.case.technologies.items():
         kvar = books.kw(name, "electricity") * np.sqrt(1 / spec.power_factor**2 - 1)
+        kvar += stated_in_dispatch(books, name, "kvar")
         least, most = least + kvar, most + kvar
     # The tables do not say which of a node's loads was shed, so any of their power factors will do.
     ratios = np.zeros((2, len(site.nodes), 1))

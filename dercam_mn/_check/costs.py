@@ -8,6 +8,7 @@ from dercam_mn._check.bill import grid_bill
 from dercam_mn._check.books import Books
 from dercam_mn._check.equipment import output_kw
 from dercam_mn._check.finance import finance_terms
+from dercam_mn._check.running import Units
 
 
 def recomputed_costs(books: Books) -> tuple[dict[str, float], float]:
@@ -22,8 +23,20 @@ def recomputed_costs(books: Books) -> tuple[dict[str, float], float]:
         if spec.existing_size is None and spec.lifetime_years:
             capital = spec.cost_per_size * size.sum() + spec.fixed_cost * np.count_nonzero(size)
             terms["investment"] += capital / _present_worth(case.interest_rate, spec.lifetime_years)
+        if per_kwh_h := getattr(spec, "holding_om_per_kwh_h", 0):
+            held = books.tables["storage"][books.tables["storage"].technology == name]
+            terms["variable_om"] += per_kwh_h * held.level_kwh.to_numpy() @ books.hours[held.step]
+        start_up_kwh = np.zeros(books.steps)
+        if rules := getattr(spec, "commitment", None):
+            units = Units(books, name, rules)
+            terms["variable_om"] += (
+                rules.cost_per_start * units.starts.sum(axis=0) @ books.tables["steps"].days
+            )
+            start_up_kwh = (
+                rules.start_up_fuel_per_kw * (units.unit_kw * units.starting).sum(axis=0) * books.hours
+            )
         if fuel := getattr(spec, "fuel", None):
-            fuel_kwh = kwh / getattr(spec, "efficiency")  # noqa: B009
+            fuel_kwh = kwh / getattr(spec, "efficiency") + start_up_kwh  # noqa: B009
             terms["fuel"] += fuel_kwh @ site.series["fuels", fuel, "price_per_kwh"]
             emissions_kg += fuel_kwh.sum() * case.fuels[fuel].co2_kg_per_kwh
     if case.tariff:

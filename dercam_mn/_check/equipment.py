@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dercam_mn._arrays import Floats, Numbers
-from dercam_mn._case.technologies import Converter, Storage
+from dercam_mn._case.technologies import Converter, Generator, Storage
 from dercam_mn._check.books import Books
+from dercam_mn._check.running import audit_engine, audit_reactive_power
 from dercam_mn._check.violations import Violations
 from dercam_mn._site.site import Placement
+from dercam_mn._timeline.run import RunTimeline
 
 OUTPUT_CARRIER = {
     "pv": "electricity",
@@ -47,6 +49,10 @@ def audit_equipment(books: Books, violations: Violations) -> None:
         else:
             _audit_converter(books, name, spec, size[:, None], places, violations)
             recovered_kw += books.kw(name, "heat") * getattr(spec, "may_vent", False)
+        if isinstance(spec, Generator):
+            audit_engine(books, name, spec, places, violations)
+        if "kvar" in books.tables["dispatch"]:
+            audit_reactive_power(books, name, places, violations)
     for carrier in site.demand.kw:
         vented = -books.kw("vent", carrier)
         allowed = np.clip(vented, 0, recovered_kw * (carrier == "heat"))
@@ -110,5 +116,14 @@ def _audit_storage(
             "storage", "node", books.site.nodes, "level_before_kwh", rows[rows.technology == name]
         )
         start[:, opens] = stated[:, opens]
+    if isinstance(books.site.timeline, RunTimeline):
+        halfway = (spec.min_state_of_charge + spec.max_state_of_charge) / 2
+        start[:, 0] = size[:, 0] * books.site.case.operation.initial_state_of_charge.get(name, halfway)
+    for kind, moved, per_h in (
+        ("storage_rise", level - start, spec.max_rise_per_h),
+        ("storage_fall", start - level, spec.max_fall_per_h),
+    ):
+        if per_h:
+            violations.at_most(kind, places, moved, per_h * hours * size, "kWh", tolerance)
     wanted = start * (1 - spec.loss_per_h) ** hours + gained
     violations.equal("storage_balance", places, level, wanted, "kWh", tolerance)

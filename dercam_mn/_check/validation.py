@@ -12,6 +12,7 @@ from dercam_mn._check.balances import audit_balances
 from dercam_mn._check.books import Books
 from dercam_mn._check.costs import recomputed_costs
 from dercam_mn._check.equipment import audit_equipment
+from dercam_mn._check.joins import audit_joins
 from dercam_mn._check.newton_raphson import exact_flow
 from dercam_mn._check.rules import audit_rules
 from dercam_mn._check.violations import Violations
@@ -38,6 +39,7 @@ def validate(
     in_network = len(violations.table())
     audit_balances(books, violations)
     audit_equipment(books, violations)
+    audit_joins(books, violations)
     audit_rules(books, violations)
     _audit_costs(books, summary, violations)
     table = violations.table()

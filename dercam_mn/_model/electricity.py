@@ -62,7 +62,9 @@ def add_electricity(model: Model, power_flow: str) -> None:
             model.put(balance, flow.factor, flow.columns)
         return
     active_nodes, active = _add_injections(model, "kw", [(flow, 1.0) for flow in devices])
-    reactive_nodes, reactive = _add_injections(model, "kvar", [(each, each.kvar_per_kw) for each in devices])
+    kvar = [(flow, flow.kvar_per_kw) for flow in devices] + [(flow, 1.0) for flow in model.reactive]
+    reactive_nodes, reactive = _add_injections(model, "kvar", kvar)
+    model.port_nodes = active_nodes, reactive_nodes
     losses = model.step_columns("losses", upper=most_lost_kw, tie_break=model.tie_break(10))
     model.put(balance, 1, active)
     model.put(balance, -1, losses)

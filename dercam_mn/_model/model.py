@@ -34,6 +34,18 @@ class Pools:
     members: Ints  # pools × nodes
 
 
+@dataclass(frozen=True)
+class Committed:
+    """An engine's units, as nodes × steps. In a run, what came before the first step enters the rows' sides."""
+
+    on: Ints
+    starting: Ints  # on average over the step
+    switching_rows: Ints  # equal to the units that were on, in the first step
+    up_rows: Ints  # at most minus the units that still owe time on
+    down_rows: Ints  # and minus those that owe time off
+    start_up_rows: Ints  # equal to the units that are still starting
+
+
 @dataclass
 class Ledger:
     """A yearly total: a constant and a sum of terms."""
@@ -69,6 +81,11 @@ class Model(Builder):
         # Columns that the results read: by technology, or by the pipe's place in the case.
         self.sizes: dict[str, Ints] = {}
         self.levels: dict[str, Ints] = {}
+        self.committed: dict[str, Committed] = {}
+        self.ramps: dict[str, Ints] = {}  # rows, as up and down × nodes × steps
+        self.reactive: list[NodeFlow] = []  # dispatched, in kvar
+        self.burnt: list[tuple[str, Numbers, Ints]] = []  # a fuel, and its kW for each unit of some columns
+        self.port_nodes: tuple[Ints, Ints] | None = None  # where the network's kW and kvar can vary
         self.openings: dict[
             str, Ints
         ] = {}  # on an open timeline: the level before each period, as nodes × periods
@@ -121,6 +138,11 @@ class Model(Builder):
     def emit(self, kg_per_kwh: Numbers, columns: Ints) -> None:
         self.emissions.add(kg_per_kwh * self.timeline.hours_a_year, columns)
         self.charge_energy("carbon_tax", np.multiply(kg_per_kwh, self.site.case.carbon_tax_per_kg), columns)
+
+    def burn(self, fuel: str, fuel_kw: Numbers, columns: Ints) -> None:
+        self.burnt.append((fuel, fuel_kw, columns))
+        self.charge_energy("fuel", fuel_kw * self.site.series["fuels", fuel, "price_per_kwh"], columns)
+        self.emit(fuel_kw * self.site.case.fuels[fuel].co2_kg_per_kwh, columns)
 
     def period_totals(self, name: str, terms: list[Term], **overdraft: Numbers) -> Ints:
         """An account for each period, no less than its sum of these terms, each of which ends in steps.

@@ -5,6 +5,7 @@ import numpy as np
 from dercam_mn._arrays import Ints
 from dercam_mn._case.technologies import Storage
 from dercam_mn._model.model import Model, NodeFlow
+from dercam_mn._model.reactive import add_reactive_power
 from dercam_mn._site.site import Placement, kvar_per_kw
 
 
@@ -40,11 +41,19 @@ def add_storage(model: Model, placement: Placement, spec: Storage, size: Ints) -
         upper=0,
     )
     model.exclude(charge, discharge)
+    for way, sign, per_h in (("rise", 1, spec.max_rise_per_h), ("fall", -1, spec.max_fall_per_h)):
+        if per_h:
+            most = (-per_h * timeline.duration_h, size[:, None])
+            model.constrain(f"most {way} {name}", (sign, level), (-sign, before), most, upper=0)
 
     reactive = kvar_per_kw(spec.power_factor) if spec.carrier == "electricity" else 0.0
     model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, 1, discharge, reactive))
     model.flows.append(NodeFlow(name, spec.carrier, placement.nodes, -1, charge, reactive))
     model.charge_energy("variable_om", spec.variable_om_per_kwh, discharge)
+    if spec.holding_om_per_kwh_h:
+        model.charge_energy("variable_om", spec.holding_om_per_kwh_h, level)
+    kw_per_kwh = max(spec.max_charge_per_h, spec.max_discharge_per_h)
+    add_reactive_power(model, placement, [charge, discharge], kw_per_kwh, size[:, None])
 
 
 def _add_openings(model: Model, placement: Placement, spec: Storage, size: Ints) -> Ints:

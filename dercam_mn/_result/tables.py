@@ -71,7 +71,11 @@ def dispatch_table(model: Model, values: Floats) -> pd.DataFrame:
     names, carriers = (np.array(each, dtype=object) for each in zip(*kw, strict=True))
     stacked = np.round(np.stack(list(kw.values())).T, KW_DECIMALS)
     stacked[:, :, (names == "unserved") & (np.abs(stacked).max(axis=(0, 1)) <= 1e-5)] = 0
-    step, node, kind = np.nonzero(stacked)
+    further = {
+        column: np.round(np.stack([by_kind.get(each, 0 * grid_kw) for each in kw]).T, KW_DECIMALS) + 0.0
+        for column, by_kind in _further_columns(model, values).items()
+    }
+    step, node, kind = np.nonzero(np.any([stacked, *further.values()], axis=0))
     nodes = np.array(site.nodes, dtype=object)
     return pd.DataFrame(
         {
@@ -79,9 +83,26 @@ def dispatch_table(model: Model, values: Floats) -> pd.DataFrame:
             "node": nodes[node],
             "technology": names[kind],
             "carrier": carriers[kind],
-            "kw": stacked[step, node, kind],
+            "kw": stacked[step, node, kind] + 0.0,
         }
+        | {column: each[step, node, kind] for column, each in further.items()}
     )
+
+
+def _further_columns(model: Model, values: Floats) -> dict[str, dict[tuple[str, str], Floats]]:
+    """What stands beside a technology's electric power, in cases that dispatch reactive power or commit units."""
+    shape = len(model.site.nodes), len(model.timeline)
+    found: dict[str, dict[tuple[str, str], Floats]] = defaultdict(
+        lambda: defaultdict(lambda: np.zeros(shape))
+    )
+    for flow in model.reactive:
+        found["kvar"][flow.name, "electricity"][flow.nodes] += flow.factor * values[flow.columns]
+    for each in model.site.placements:
+        if units := model.committed.get(each.name):
+            is_built = values[model.sizes[each.name]][:, None] > _NOTHING
+            for column, columns in (("units_on", units.on), ("units_starting", units.starting)):
+                found[column][each.name, "electricity"][each.nodes] = values[columns] * is_built
+    return found
 
 
 def storage_table(model: Model, values: Floats) -> pd.DataFrame:
@@ -118,6 +139,8 @@ def injections_kva(model: Model, values: Floats) -> Complexes:
     for flow in model.flows:
         if flow.carrier == "electricity":
             np.add.at(kva, flow.nodes, (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns]))
+    for flow in model.reactive:
+        np.add.at(kva, flow.nodes, 1j * np.multiply(flow.factor, values[flow.columns]))
     return np.round(kva[: len(site.grid.nodes)], KW_DECIMALS)
 
 

@@ -1,0 +1,98 @@
+"""The audit of how equipment runs over time: starts and stops, ramps, and dispatched reactive power."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.running import Commitment
+from dercam_mn._case.technologies import Generator, Storage
+from dercam_mn._check.books import Books
+from dercam_mn._check.violations import Violations
+from dercam_mn._timeline.run import RunTimeline
+
+
+def stated(books: Books, name: str, column: str) -> Floats:
+    """A column that only some dispatch tables have, for one technology, as nodes × steps."""
+    rows = books.tables["dispatch"]
+    if column not in rows:
+        return np.zeros((len(books.site.nodes), books.steps))
+    return books.pivot("dispatch", "node", books.site.nodes, column, rows[rows.technology == name])
+
+
+def step_before(books: Books, values: Floats, first: Floats) -> Floats:
+    """Each step's predecessor. A run begins from `first`, and any other period from its own last step."""
+    steps = books.tables["steps"]
+    before = values[:, steps.groupby("period", sort=False).step.transform(lambda own: np.roll(own, 1))]
+    if isinstance(books.site.timeline, RunTimeline):
+        before[:, 0] = first
+    return before
+
+
+class Units:
+    """What the count of units that are on implies. Arrays are nodes × steps."""
+
+    def __init__(self, books: Books, name: str, rules: Commitment) -> None:
+        self._books, spec, size = books, books.site.case.technologies[name], books.capacity(name)[:, None]
+        self.unit_kw = np.where(size > 0, spec.unit_size or spec.existing_size or size, 0)
+        self.count = np.round(size / np.where(size > 0, self.unit_kw, 1))
+        # A unit of no size is nothing, whatever its switch says.
+        self.on = stated(books, name, "units_on") * (size > 0)
+        at_first = self.count[:, 0] * (name in books.site.case.operation.initially_on)
+        change = self.on - step_before(books, self.on, at_first)
+        self.starts, self.stops = np.maximum(change, 0), np.maximum(-change, 0)
+        self.starting = self.lasting(self.starts, rules.start_up_h)
+        self.running_kw = self.unit_kw * (self.on - self.starting)
+
+    def lasting(self, events: Floats, hours: float, whole_steps: bool = False) -> Floats:
+        """How many events that last this long are under way: on average over each step, or at its start."""
+        steps, total = self._books.tables["steps"], np.zeros(events.shape)
+        is_run = isinstance(self._books.site.timeline, RunTimeline)
+        for own in steps.groupby("period", sort=False).indices.values():
+            duration_h = steps.duration_h.to_numpy()[own]
+            begins_h = np.cumsum(duration_h) - duration_h
+            for node, step in np.argwhere(events[:, own] > 0):
+                since_h = begins_h - begins_h[step]
+                since_h = np.where(since_h < 0, np.inf if is_run else since_h + duration_h.sum(), since_h)
+                share = np.clip((hours - since_h) / duration_h, 0, 1)
+                total[node, own] += events[node, own[step]] * (share > 1e-7 if whole_steps else share)
+        return total
+
+
+def audit_engine(
+    books: Books, name: str, spec: Generator, places: Sequence[str], violations: Violations
+) -> None:
+    output, tolerance, least_kw = books.kw(name, "electricity"), books.tolerance_kw, np.zeros(1)
+    if rules := spec.commitment:
+        units = Units(books, name, rules)
+        on, least_kw = units.on, rules.min_output_share * units.running_kw
+        violations.equal("units_on", places, on, np.clip(np.round(on), 0, units.count), "", 1e-6)
+        starting = stated(books, name, "units_starting") * (units.count > 0)
+        violations.equal("start_up", places, starting, units.starting, "", 1e-5)
+        violations.at_least("least_output", places, output, least_kw, "kW", tolerance)
+        violations.at_most("output_while_off", places, output, units.running_kw, "kW", tolerance)
+        must_run = units.lasting(units.starts, max(rules.min_up_h, rules.start_up_h), whole_steps=True)
+        violations.at_least("least_up_time", places, on, must_run, "", 1e-6)
+        must_rest = units.lasting(units.stops, rules.min_down_h, whole_steps=True)
+        violations.at_most("least_down_time", places, on, units.count - must_rest, "", 1e-6)
+    if spec.max_ramp_per_h:
+        above = output - least_kw
+        moved = np.abs(above - step_before(books, above, np.zeros(len(above))))
+        hours = books.tables["steps"].duration_h.to_numpy()
+        most = spec.max_ramp_per_h * books.capacity(name)[:, None] * hours
+        violations.at_most("ramp", places, moved, most, "kW", tolerance)
+
+
+def audit_reactive_power(books: Books, name: str, places: Sequence[str], violations: Violations) -> None:
+    spec, kvar = books.site.case.technologies[name], np.abs(stated(books, name, "kvar"))
+    if (limits := getattr(spec, "reactive_power", None)) is None:
+        violations.equal("reactive_power", places, kvar, 0, "kvar", books.tolerance_kw)
+        return
+    kw, rated_kw = np.abs(books.kw(name, "electricity")), books.capacity(name)[:, None]
+    if isinstance(spec, Storage):
+        rated_kw = rated_kw * max(spec.max_charge_per_h, spec.max_discharge_per_h)
+    elif isinstance(spec, Generator) and spec.commitment:
+        rated_kw = Units(books, name, spec.commitment).running_kw
+    kva, tolerance = np.hypot(kw, kvar), 10 * books.tolerance_kw
+    violations.at_most("kva_rating", places, kva, limits.kva_per_kw * rated_kw, "kVA", tolerance)
+    violations.at_least("power_factor", places, kw, limits.min_power_factor * kva, "kW", tolerance)

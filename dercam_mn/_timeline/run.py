@@ -1,0 +1,12 @@
+"""Steps that follow one another in real time."""
+
+from dataclasses import dataclass
+
+from dercam_mn._timeline.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class RunTimeline(Timeline):
+    """One period that happens once. Nothing closes on itself: stores and engines start from a given state."""
+
+    is_open: bool = True
