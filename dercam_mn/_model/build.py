@@ -14,6 +14,7 @@ from dercam_mn._model.feeds import add_feed_rules
 from dercam_mn._model.finance import add_finance
 from dercam_mn._model.incentives import add_incentives
 from dercam_mn._model.investment import add_sizes
+from dercam_mn._model.joins import add_joins
 from dercam_mn._model.links import add_links
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.pipes import add_pipes
@@ -34,6 +35,7 @@ def build_model(site: Site, power_flow: str) -> Model:
             add_storage(model, placement, placement.spec, size)
         else:
             add_converter(model, placement, placement.spec, size)
+    add_joins(model)
     add_siting_rules(model)
     add_pipes(model)
     add_links(model)
@@ -60,13 +62,17 @@ def program_of(model: Model) -> Program:
     weighted = [(scales.cost_weight, ledger) for ledger in model.costs.values()]
     weighted.append((scales.emissions_weight, model.emissions))
     cost = np.sum([weight * ledger.vector(model.column_count) for weight, ledger in weighted], axis=0)
-    return model.program(cost, sum(weight * ledger.constant for weight, ledger in weighted), model.network)
+    return model.program(
+        cost,
+        sum(weight * ledger.constant for weight, ledger in weighted),
+        model.joined_network or model.network,
+    )
 
 
 def written_out(model: Model) -> Program:
     """The program for the direct method, in which the zbus network has rows of its own from the start."""
     ports = model.network
-    if not (ports and isinstance(ports.model, ZbusModel)):
+    if model.joined_network or not (ports and isinstance(ports.model, ZbusModel)):
         return program_of(model)
     write_out_zbus(model, ports, ports.model)
     return replace(program_of(model), is_written_out=True)

@@ -1,5 +1,6 @@
 """Named blocks of columns and rows, stated with broadcasting and gathered into a sparse matrix."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from dercam_mn._arrays import Floats, Ints, Numbers
 from dercam_mn._solve.program import DESIGN, Columns, NetworkPorts, Program
 
+_BALANCE = "balance "
 Shape = tuple[int, ...]
 Term = tuple[Numbers, Ints]  # coefficients and columns
 _DEFAULTS: dict[str, Numbers] = {
@@ -17,6 +19,7 @@ _DEFAULTS: dict[str, Numbers] = {
     "integer": False,
     "is_account": False,
     "wants_sliver": False,
+    "is_priced": False,
 }
 
 
@@ -32,6 +35,10 @@ class Builder:
         self._entries: list[list[np.ndarray]] = []
         self._exclusive = [np.zeros((2, 0), dtype=np.int64)]
         self.column_count = self.row_count = 0
+        self._priced_rows: dict[str, Ints] = {}
+        # Set by a study that appends periods of its own: the ports of all periods, and what theirs fall short of.
+        self.joined_network: NetworkPorts | None = None
+        self.explainers: list[Callable[[Floats], list[str]]] = []
 
     def columns(self, name: str, shape: Shape, **attributes: Numbers) -> Ints:
         """Add columns with any attributes of `Columns`. By default they are continuous and not negative."""
@@ -49,7 +56,14 @@ class Builder:
         self._row_upper.append(np.broadcast_to(np.asarray(upper, dtype=float), shape).ravel())
         self._row_blocks.append((name, shape))
         first, self.row_count = self.row_count, self.row_count + int(np.prod(shape))
-        return np.arange(first, self.row_count).reshape(shape)
+        rows = np.arange(first, self.row_count).reshape(shape)
+        if name.startswith(_BALANCE):
+            self._priced_rows.setdefault(name.removeprefix(_BALANCE), rows)
+        return rows
+
+    def balance_rows(self) -> dict[str, Ints]:
+        """The blocks of rows named `balance ...`, whose duals are reported, by the rest of their names."""
+        return self._priced_rows
 
     def put(self, rows: Ints, coefficients: Numbers, columns: Ints) -> None:
         """Add terms to rows. Broadcasting a row over several columns sums them."""
@@ -90,6 +104,9 @@ class Builder:
             offset=offset,
             exclusive=np.hstack(self._exclusive),
             network=network,
+            priced_rows=np.concatenate(
+                [np.zeros(0, dtype=np.int64), *(rows.ravel() for rows in self._priced_rows.values())]
+            ),
             column_blocks=tuple(self._column_blocks),
             row_blocks=tuple(self._row_blocks),
         )

@@ -90,6 +90,8 @@ def _add_stored_cuts(
     storage = {flow.name: spec for flow in stores if isinstance(spec := specs[flow.name], Storage)}
     held = model.step_columns(f"held of {source.name}", len(nodes))
     kept = (1 - max(spec.loss_per_h for spec in storage.values())) ** timeline.duration_h
+    if timeline.is_open:
+        kept[timeline.firsts] = 0
     rows = PlaceRows(model, f"served by {source.name}", source.carrier, nodes)
     model.put(rows.rows, -1 / timeline.duration_h, held)
     model.put(rows.rows, kept / timeline.duration_h, held[:, timeline.previous])

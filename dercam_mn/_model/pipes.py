@@ -13,7 +13,7 @@ def add_pipes(model: Model) -> None:
     for index, pipe in enumerate(site.pipes):
         most_kw = np.minimum(useful_kw[pipe.carrier], np.inf if pipe.max_kw is None else pipe.max_kw)
         sent = model.sent[index] = model.step_columns(
-            f"sent {pipe.label}", 2, upper=most_kw, tie_break=model.tie_break()
+            f"sent {pipe.label}", 2, upper=most_kw, tie_break=model.tie_break(), is_priced=True
         )
         ends = np.array([site.node_index[pipe.start], site.node_index[pipe.end]])
         model.flows.append(NodeFlow("pipe", pipe.carrier, ends, -1, sent))

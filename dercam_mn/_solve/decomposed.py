@@ -51,6 +51,10 @@ class Decomposition:
                 break
         if search.best is None and not search.is_infeasible:
             self.rescue()
+        elif search.best is not None and not search.must_stop():
+            design = search.best[self._design_columns]
+            if self._master.relaxed(*self._descent.bounds(design, self._columns.integer)):
+                search.prices = self._periods.prices(self._master.cut_weights())
 
     def _climb(self) -> None:
         """Make ever more integers whole, but only while the relaxation before cannot close the gap."""
@@ -166,13 +170,14 @@ class Decomposition:
         """Dispatch a whole design on the network itself. Mend any slack, and raise its price if it pays."""
         search, descent, design = self._search, self._descent, candidate.design
         for _ in range(_MOST_MENDS):
-            trial = descent.evaluate(design, 0.05 * search.allowance(candidate.cost), strictly=True)
+            tolerance = 0.05 * search.allowance(candidate.cost)
+            trial = descent.evaluate(design, tolerance, strictly=True)
             if self._offer(trial) or search.must_stop():
                 return
             # Cuts close in on a size from below. A little more of everything is the quick way over the edge.
-            if trial.penalty < search.allowance(trial.cost) and (roomy := self._enlarged(trial)) is not None:
-                if self._offer(descent.evaluate(roomy, 0.05 * search.allowance(trial.cost), strictly=True)):
-                    return
+            roomy = self._enlarged(trial) if trial.penalty < search.allowance(trial.cost) else None
+            if roomy is not None and self._offer(descent.evaluate(roomy, tolerance, strictly=True)):
+                return
             mended = descent.run(
                 trial,
                 self._columns.integer,

@@ -14,6 +14,7 @@ from dercam_mn._solve.whole import WholeSolver
 
 _MOST_IDLE_ROUNDS = 3
 _MOST_COMPLETIONS = 4
+_FINE_SHARE = 0.003
 MOST_BRANCHED_COLUMNS = 2_500
 
 
@@ -37,6 +38,7 @@ class Direct:
             if self._makes_rows and len(self.live.lower) <= MOST_BRANCHED_COLUMNS:
                 branch_and_cut(self.live, self._search, self._check)
             self._iterate()
+            self._price()
 
     def _begin(self) -> None:
         """Hand the MIP solver a first solution, and the rows that the relaxation breaks."""
@@ -109,9 +111,21 @@ class Direct:
                 break
         return has_switched
 
+    def _price(self) -> None:
+        search, whole = self._search, self.whole
+        if search.best is None or search.must_stop():
+            return
+        if self.live.program.is_written_out:
+            # The same LP with its network rows made lazily, which names the limit behind each of them.
+            whole = WholeSolver(
+                LiveProgram(search.program, search.backend(), search.penalty_level), self._must_stop
+            )
+        if point := whole.completed(search.best, _FINE_SHARE * search.allowance(search.cost))[0]:
+            search.prices = whole.live.prices(point)
+
     def _check(self, values: Floats) -> None:
         cost = self.live.program.value(values)
-        self._consider(self.whole.completed(values, 0.003 * self._search.allowance(cost))[0])
+        self._consider(self.whole.completed(values, _FINE_SHARE * self._search.allowance(cost))[0])
 
     def _consider(self, point: Point | None) -> None:
         if point and point.holds and self.live.program.is_whole(point.values):

@@ -11,9 +11,11 @@ from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._errors import SolverError
 from dercam_mn._solve.backend import LinearSolver, LpSolution
 from dercam_mn._solve.network_rows import NetworkRows, Tangents
+from dercam_mn._solve.prices import Entries, Prices
 from dercam_mn._solve.program import Program
 
 MOST_PASSES = 200
+_NO_WORTH = Entries(np.zeros((2, 0), dtype=np.int64), np.zeros(0))
 AnySolver = TypeVar("AnySolver", bound=LinearSolver)
 
 
@@ -27,6 +29,7 @@ class Point:
     estimate: float
     holds: bool  # on the network itself
     losses_kw: Floats  # the network's own, by step
+    network_worth: Entries
 
 
 class LiveProgram(Generic[AnySolver]):
@@ -86,9 +89,9 @@ class LiveProgram(Generic[AnySolver]):
                 return None
             values, objective = solution.values[:count].copy(), solution.objective
             if not (network := self.network):
-                return Point(solution, values, objective, objective, True, np.zeros(0))
+                return Point(solution, values, objective, objective, True, np.zeros(0), _NO_WORTH)
             review = network.review(solution, solution.duals[self._network_rows], tolerance)
-            drop = review.drop
+            drop, worth = review.drop, network.worth(solution.duals[self._network_rows])
             if done == 1 or done % 10 == 0:
                 drop = drop | network.idle(self.patience)
             self._change(network, drop, review.new)
@@ -97,7 +100,7 @@ class LiveProgram(Generic[AnySolver]):
                 values[network.ports.relief[review.is_within_limits]] = 0
                 bound = objective - review.overstated
                 return Point(
-                    solution, values, bound, bound + review.understated, review.holds, review.losses_kw
+                    solution, values, bound, bound + review.understated, review.holds, review.losses_kw, worth
                 )
         return None
 
@@ -108,6 +111,18 @@ class LiveProgram(Generic[AnySolver]):
                 "A period has no dispatch at all. Look for rules in the case that contradict each other."
             )
         return point
+
+    def prices(self, point: Point, rows: Ints | None = None, columns: Ints | None = None) -> Prices:
+        """`rows` and `columns` say where this program's are in a larger one."""
+        own_rows, own_columns = self.program.priced_rows, np.flatnonzero(self.program.columns.is_priced)
+        return Prices(
+            Entries.of(own_rows if rows is None else rows[own_rows], point.solution.duals[own_rows]),
+            Entries.of(
+                own_columns if columns is None else columns[own_columns],
+                point.solution.reduced_costs[own_columns],
+            ),
+            point.network_worth,
+        )
 
     def _change(self, network: NetworkRows, drop: Bools, new: Tangents) -> None:
         if drop.any():

@@ -39,8 +39,16 @@ class Master:
         self._load(solver, cuts)
         return solver
 
+    def _scale(self, cuts: Ints) -> Floats:
+        return 1 / np.maximum(np.abs(self._slope[cuts]).max(axis=1, initial=0) / _STEEPEST_ENTRY, 1)
+
+    def cut_weights(self) -> Floats:
+        """The duals of the cuts in the latest relaxation, as trials × periods. Each period's add up to one."""
+        cuts, duals = self._latest_duals
+        return np.bincount(cuts, duals * self._scale(cuts), len(self._period)).reshape(-1, self._periods)
+
     def _load(self, solver: Solver, cuts: Ints) -> None:
-        scale = 1 / np.maximum(np.abs(self._slope[cuts]).max(axis=1, initial=0) / _STEEPEST_ENTRY, 1)
+        scale = self._scale(cuts)
         entries = np.hstack([-self._slope[cuts], self._period[cuts, None] == np.arange(self._periods)])
         solver.add_rows(
             sp.csr_matrix(entries * scale[:, None]), self._intercept[cuts] * scale, np.full(len(cuts), np.inf)
@@ -101,7 +109,9 @@ class Master:
         self._solver.set_column_bounds(np.arange(self._width), lower, upper)
         while solution := self._solver.solve_lp():
             if not (missing := self._missing_cuts(solution.values, self._loaded)).size:
-                self._last_used[self._loaded[solution.duals[len(self.design.row_lower) :] != 0]] = self._age
+                duals = solution.duals[len(self.design.row_lower) :]
+                self._last_used[self._loaded[duals != 0]] = self._age
+                self._latest_duals = self._loaded, duals
                 design = solution.values[: self._width]
                 design = np.clip(np.where(np.abs(design) < 1e-9, 0, design), lower, upper)
                 return Proposal(design, solution.objective)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._feeder.network_model import Evaluation
 from dercam_mn._solve.backend import LpSolution
+from dercam_mn._solve.prices import Entries
 from dercam_mn._solve.program import NetworkPorts
 
 _LOSSES, _CEILING = 0, -1
@@ -96,7 +97,7 @@ class NetworkRows:
         loss_price = np.bincount(rows.step, worth * is_loss, steps) + np.maximum(
             solution.reduced_costs[ports.losses], 0
         )
-        # The grid takes up what the rows miss, and is billed for it. Without room there, they must miss next to nothing.
+        # The grid takes up what the rows miss, and is billed for it. Without room, they must miss next to nothing.
         room_kw = np.full(steps, ports.tolerance_kw)
         if ports.exchange is not None:
             imported, exported = solution.values[ports.exchange]
@@ -152,6 +153,12 @@ class NetworkRows:
             drop=stale | (is_ceiling & capped[rows.step]),
             new=new,
         )
+
+    def worth(self, duals: Floats) -> Entries:
+        """The duals of this pool's rows, by function and step, for each unit of the function."""
+        rows = self.rows
+        places = np.vstack([np.maximum(rows.function, _LOSSES), self.ports.steps[rows.step]])
+        return Entries.of(places, np.where(rows.function == _CEILING, duals, -duals) / rows.per_kw)
 
     def idle(self, solves: float) -> Bools:
         return (self.rows.idle >= solves) & (self.rows.function != _CEILING)

@@ -12,6 +12,7 @@ from dercam_mn._solve.backend import Backend
 from dercam_mn._solve.compact import Compact
 from dercam_mn._solve.empty_stores import find_stores
 from dercam_mn._solve.live import LiveProgram, Point
+from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.split import PeriodPart
 from dercam_mn._solve.whole import best_whole
@@ -39,6 +40,7 @@ class Dispatch(NamedTuple):
 class Period:
     def __init__(self, part: PeriodPart, backend: Backend) -> None:
         self.part, self._backend = part, backend
+        self.prices: list[Prices] = []  # of each cut
         self._latest: Point | None = None
         ports = part.program.network
         solver = Compact(backend(), ports.injections.ravel() if ports else np.zeros(0, dtype=np.int64))
@@ -64,6 +66,7 @@ class Period:
         )
 
         point = self._latest = self.live.solved(tolerance, strictly, passes)
+        self.prices.append(self.live.prices(point, part.rows, part.columns))
         reduced = point.solution.reduced_costs[: len(lower)]
         if self.stores:
             reduced = self.stores.repriced(design, point.solution.duals, reduced)

@@ -12,8 +12,9 @@ from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.highs import Highs
 from dercam_mn._solve.live import MOST_PASSES
 from dercam_mn._solve.period import Cut, Dispatch, Period
+from dercam_mn._solve.prices import Prices, blend
 from dercam_mn._solve.search import Search
-from dercam_mn._solve.split import PeriodPart, Split
+from dercam_mn._solve.split import Split
 from dercam_mn._solve.workers import Broadcast, workers_for
 
 _ROUGH_PASSES = 3
@@ -34,11 +35,9 @@ class Trial:
 class _Group:
     """One worker's periods, each with its share of every tolerance."""
 
-    def __init__(self, parts: list[PeriodPart], shares: Floats, search: Search) -> None:
-        self._periods = [
-            (Period(part, search.backend), share) for part, share in zip(parts, shares, strict=True)
-        ]
-        self._search = search
+    def __init__(self, split: Split, shares: Floats, indices: range, search: Search) -> None:
+        self._periods = [(Period(split.periods[index], search.backend), shares[index]) for index in indices]
+        self._indices, self._search = indices, search
 
     def priced_sizes(self) -> list[Ints]:
         return [each.stores.size if each.stores else np.zeros(0, dtype=np.int64) for each, _ in self._periods]
@@ -52,6 +51,12 @@ class _Group:
         passes = MOST_PASSES if strictly else _ROUGH_PASSES
         return [each.cut(design, tolerance * share, strictly, passes) for each, share in self._periods]
 
+    def prices(self, weights: list[Floats]) -> list[Prices]:
+        return [
+            blend((weights[index][cut], each.prices[cut]) for cut in np.flatnonzero(weights[index]))
+            for index, (each, _) in zip(self._indices, self._periods, strict=True)
+        ]
+
     def dispatch(self, tolerance: float) -> list[Dispatch | None]:
         return [each.dispatch(tolerance * share, self._search.must_stop) for each, share in self._periods]
 
@@ -63,7 +68,7 @@ def periods_of(split: Split, search: Search, workers: int) -> Iterator["Periods"
     shares = (weights / max(weights.sum(), 1e-300) + 1 / len(weights)) / 2
     count = min(workers, len(weights))
     makers = [
-        partial(_Group, split.periods[first::count], shares[first::count], search) for first in range(count)
+        partial(_Group, split, shares, range(first, len(shares), count), search) for first in range(count)
     ]
     # A Gurobi licence may be tied to one process.
     with workers_for(makers, may_fork=search.backend is Highs) as broadcast:
@@ -97,6 +102,10 @@ class Periods:
         self._search.rounds += 1
         cost = program.value(design, level) + estimates.sum()
         return Trial(design, cost, float(penalty), bounds, estimates, np.array([cut.slope for cut in cuts]))
+
+    def prices(self, weights: Floats) -> Prices:
+        """`weights` are those of the cuts, as trials × periods."""
+        return blend((1.0, each) for each in self._ask("prices", list(weights.T)))
 
     def dispatch(self, trial: Trial, tolerance: float) -> Dispatch | None:
         """The latest strict trial as a solution of the whole program."""

@@ -1,6 +1,6 @@
 """A mixed-integer program as matrices, with the few marks that the solvers use."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -23,12 +23,13 @@ class Columns:
     period: Ints
     block: Ints  # columns made together, such as one technology's sizes
     cost: Floats
-    tie_break: Floats  # too small to change a decision; picks the physical one among equal optima
+    tie_break: Floats  # steers but is never billed: picks the physical one of equal optima, or values a nine
     penalty: Floats  # marks slack, which keeps every program feasible and must end at zero
     forgiven: Floats  # slack that still counts as zero
     stride: Floats  # continuous design columns: a move that is large, but not absurd
     wants_sliver: Bools  # a size at which zero leaves the duals loose, so that trials keep a trace of it
     start: Floats  # design columns: a good guess at the least that they will be
+    is_priced: Bools  # its reduced cost is reported
     stake: Floats  # integer design columns: what one step costs, directly or through the size that follows it
     # An account is a design column that only records what the periods did, such as a month's peak. A period may
     # overdraw it at a price no lower than its own, which changes no optimum and keeps the cuts gentle.
@@ -75,6 +76,7 @@ class Program:
     offset: float
     exclusive: Ints  # 2 × pairs of columns, of which at most one may be above zero
     network: NetworkPorts | None = None
+    priced_rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # their duals are reported
     is_written_out: bool = False  # the network's rows are all in the matrix
     column_blocks: tuple[tuple[str, tuple[int, ...]], ...] = ()  # name and shape, in order
     row_blocks: tuple[tuple[str, tuple[int, ...]], ...] = ()

@@ -11,6 +11,7 @@ import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import Backend
+from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.settle import settled
 
@@ -50,6 +51,7 @@ class Search:
         self.cost, self.bound = np.inf, -np.inf
         # The best solution that still uses slack. It says what falls short if no other is found.
         self.shortfall: Floats | None = None
+        self.prices: Prices | None = None  # with the best design's integers fixed, and its sizes free
         self.penalty_level = 1.0
         self.is_infeasible = self.interrupted = False
         self.rounds = 0

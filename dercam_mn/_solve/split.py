@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from dercam_mn._arrays import Floats, Ints
+from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.program import DESIGN, Columns, NetworkPorts, Program
 
 
@@ -24,6 +24,7 @@ class PeriodPart:
 
     program: Program
     columns: Ints  # where its own columns are in the whole
+    rows: Ints  # and its rows
     lower: MovingBounds
     upper: MovingBounds
     moving_rows: Ints
@@ -66,6 +67,8 @@ def split(program: Program) -> Split:
         offset=program.offset,
         exclusive=program.exclusive[:, :0],
     )
+    is_priced = np.zeros(len(of_row), dtype=bool)
+    is_priced[program.priced_rows] = True
     parts = []
     for period in range(count):
         matrix = program.matrix[rows[period]]
@@ -80,7 +83,15 @@ def split(program: Program) -> Split:
             network=_ports(program.network, steps[period], place) if program.network and steps else None,
         )
         linking = _entries(matrix, is_design, place, len(design_columns))
-        parts.append(_part(_with_overdrafts(own, linking, design.columns), linking, columns[period]))
+        parts.append(
+            _part(
+                _with_overdrafts(own, linking, design.columns),
+                linking,
+                columns[period],
+                rows[period],
+                is_priced,
+            )
+        )
     return Split(design, design_columns, parts)
 
 
@@ -123,7 +134,7 @@ def _with_overdrafts(own: Program, linking: sp.csr_matrix, design: Columns) -> P
     return replace(own, columns=own.columns.joined(overdrafts), matrix=matrix)
 
 
-def _part(own: Program, linking: sp.csr_matrix, columns: Ints) -> PeriodPart:
+def _part(own: Program, linking: sp.csr_matrix, columns: Ints, rows: Ints, is_priced: Bools) -> PeriodPart:
     """A row that ties one operating column to the design becomes a bound, which costs the simplex nothing."""
     matrix = own.matrix
     single = np.flatnonzero((np.diff(matrix.indptr) == 1) & (own.row_lower != own.row_upper))
@@ -141,6 +152,7 @@ def _part(own: Program, linking: sp.csr_matrix, columns: Ints) -> PeriodPart:
         )
         kept[single[chosen]] = False
     program = replace(own, matrix=matrix[kept], row_lower=own.row_lower[kept], row_upper=own.row_upper[kept])
+    program = replace(program, priced_rows=np.flatnonzero(is_priced[rows[kept]]))
     linking = linking[kept]
     moving_rows = np.flatnonzero(np.diff(linking.indptr))
-    return PeriodPart(program, columns, bounds[0], bounds[1], moving_rows, linking[moving_rows])
+    return PeriodPart(program, columns, rows[kept], bounds[0], bounds[1], moving_rows, linking[moving_rows])

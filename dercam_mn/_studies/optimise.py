@@ -10,6 +10,7 @@ from dercam_mn._model.build import build_model, program_of, written_out
 from dercam_mn._model.model import Model
 from dercam_mn._site.site import Site
 from dercam_mn._solve.backend import choose_backend
+from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.solve import choose_method, solve
 from dercam_mn._studies.options import Options
@@ -29,6 +30,13 @@ class Optimum:
     run: dict[str, object]  # how it was solved
     building_s: float
     solving_s: float
+    prices: Prices | None = None
+
+
+class _StoppedEmpty(SolverError):
+    """The search was stopped, for the reason in `status`, before it had a design."""
+
+    status: str
 
 
 def optimise(site: Site, options: Options) -> Optimum:
@@ -40,8 +48,10 @@ def optimise(site: Site, options: Options) -> Optimum:
     # Emissions alone leave free every size that does not emit. So the cheapest among the cleanest is sought next.
     cleanest = _optimise(site, options, gap / 2, limit_s)
     left_s = limit_s and limit_s - cleanest.solving_s
-    if cleanest.status != "optimal" or (left_s is not None and left_s <= 0):
+    if cleanest.status != "optimal":
         return cleanest
+    if left_s is not None and left_s <= 0:
+        return replace(cleanest, status="time_limit")
     cap_kg = cleanest.objective + max(gap / 2, 1e-6) * abs(cleanest.objective)
     cap_kg = min(cap_kg, site.case.objective.max_emissions_kg or cap_kg)
     capped = replace(
@@ -49,8 +59,12 @@ def optimise(site: Site, options: Options) -> Optimum:
     )
     try:
         cheapest = _optimise(capped, replace(options, export_model=None), gap, left_s)
+    except _StoppedEmpty as stop:
+        return replace(cleanest, status=stop.status)
+    except KeyboardInterrupt:
+        return replace(cleanest, status="interrupted")
     except (InfeasibleError, SolverError):
-        return cleanest
+        return replace(cleanest, status="gap_not_reached")
     return replace(
         cheapest,
         objective=cheapest.model.emissions.total(cheapest.values),
@@ -70,12 +84,16 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
     built = time.perf_counter()
     search = Search(program, backend, gap, limit_s, options.on_progress)
     solve(search, method, options.worker_count, whole, options.export_model)
+    is_late = limit_s and search.must_stop()
+    stopped = "interrupted" if search.interrupted else "time_limit" if is_late else "gap_not_reached"
     if (values := search.best) is None:
         if search.is_infeasible or (search.shortfall is not None and not search.must_stop()):
             raise InfeasibleError(explain_shortfall(model, search.shortfall))
-        raise SolverError(
+        error = _StoppedEmpty(
             "The search ended before it had a design that holds. Give it more time with --time-limit."
         )
+        error.status = stopped
+        raise error
 
     tie_breaks = float(program.columns.tie_break @ values)
     objective, bound = search.cost - tie_breaks, min(search.bound, search.cost) - tie_breaks
@@ -84,13 +102,6 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
         bound - scales.emissions_weight * model.emissions.total(values)
         if scales.cost_weight
         else -float("inf")
-    )
-    stopped = (
-        "interrupted"
-        if search.interrupted
-        else "time_limit"
-        if limit_s and search.must_stop()
-        else "gap_not_reached"
     )
     run = {
         "method": method,
@@ -104,5 +115,14 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
     }
     status = "optimal" if search.is_within_gap else stopped
     return Optimum(
-        model, values, objective, bound, cost_bound, status, run, built - started, time.perf_counter() - built
+        model,
+        values,
+        objective,
+        bound,
+        cost_bound,
+        status,
+        run,
+        built - started,
+        time.perf_counter() - built,
+        search.prices,
     )

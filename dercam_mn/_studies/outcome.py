@@ -28,6 +28,7 @@ from dercam_mn._result.saved_inputs import net_as_json, saved_inputs
 from dercam_mn._site.site import Site
 from dercam_mn._solve.search import relative_gap
 from dercam_mn._studies.loading import case_notes
+from dercam_mn._studies.marginal import marginal_tables
 from dercam_mn._studies.optimise import Optimum
 
 COST_TERMS = (
@@ -58,6 +59,7 @@ def result_of(site: Site, optimum: Optimum, power_flow: str) -> Result:
         "storage": tabulate.storage_table(model, values),
         "pipes": tabulate.pipes_table(model, values),
         **neighbourhood_tables(model, values),
+        **marginal_tables(model, values, optimum.prices),
     }
     summary: dict[str, Any] = summary_head("design", site) | {
         "status": optimum.status,

@@ -23,6 +23,7 @@ def explain_shortfall(model: Model, values: Floats | None) -> str:
             return "\n".join([head, *(f"- {rule}." for rule in rules), "Loosen or remove one of them."])
         return "The limits on sizes, units and sites contradict each other. Loosen one of them."
     findings = [
+        *(line for explain in model.explainers for line in explain(values)),
         *_network(model, values),
         *_unserved(model, values),
         *_unfed(model, values),
