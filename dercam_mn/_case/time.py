@@ -6,12 +6,36 @@ from pydantic import Field
 
 from dercam_mn._case.base import Month, Name, Positive, Section
 
+CalendarYear = Annotated[int, Field(ge=1900, le=2200)]
+
 
 class TypicalDays(Section):
     """12 months × 3 days × 24 hours: each month's peak day, mean weekday and mean weekend day."""
 
     method: Literal["typical_days"] = "typical_days"
-    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    year: CalendarYear | None = None
+    """The calendar year. By default it is that of the first dated load."""
+
+
+class ClusteredDays(Section):
+    """Each month's peak day and clusters of like days, with the year's extreme days as days of their own."""
+
+    method: Literal["clustered"]
+    year: CalendarYear | None = None
+    """The calendar year. By default it is that of the first dated load."""
+    weekday_clusters: Annotated[int, Field(ge=1, le=23)] = 2
+    """How many days stand for the weekdays of each month."""
+    weekend_clusters: Annotated[int, Field(ge=1, le=10)] = 1
+    """How many days stand for the weekend days of each month."""
+    extreme_days: bool = True
+    """Whether to keep the days of the highest net load, export, heating and cooling as they are."""
+
+
+class FullYear(Section):
+    """Every hour of the year in order, with storage carried across days. Exact, and by far the slowest."""
+
+    method: Literal["full_year"]
+    year: CalendarYear | None = None
     """The calendar year. By default it is that of the first dated load."""
 
 
@@ -40,4 +64,4 @@ class GivenPeriods(Section):
     """The periods."""
 
 
-Time = Annotated[TypicalDays | GivenPeriods, Field(discriminator="method")]
+Time = Annotated[TypicalDays | ClusteredDays | FullYear | GivenPeriods, Field(discriminator="method")]

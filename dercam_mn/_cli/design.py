@@ -8,7 +8,8 @@ import typer
 
 from dercam_mn._cli import solving
 from dercam_mn._cli.common import CaseArgument, JsonOption, ScenarioOption, SetOption
-from dercam_mn._cli.summary_text import print_design, shortcomings
+from dercam_mn._cli.summary_text import print_design, shortcomings, what_was_checked
+from dercam_mn._cli.terminal import say
 
 
 def design(
@@ -21,6 +22,9 @@ def design(
         Path | None,
         typer.Option(metavar="DIR", help="Keep the design of an earlier result, and only run it."),
     ] = None,
+    full_year: Annotated[
+        bool, typer.Option("--full-year", help="Add the days that fail until every hour of the year passes.")
+    ] = False,
     power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,
@@ -51,6 +55,7 @@ def design(
             case,
             single_node=single_node,
             fix=None if fix is None else load_result(fix),
+            full_year=full_year,
             power_flow=power_flow.value,
             method=method.value,
             solver=solver.value,
@@ -63,4 +68,6 @@ def design(
     result.summary["timing"] = {"reading_s": reading_s} | result.summary["timing"]
     result.summary["seconds"] = time.perf_counter() - started
     solving.deliver(result, out, xlsx, as_json, print_design)
+    if "year" not in result.summary and not as_json:
+        say(what_was_checked(case.time.method, bool(case.solar_levels), out))
     solving.exit_if_short(shortcomings(result))

@@ -1,5 +1,7 @@
 """A design's result in words and small tables."""
 
+import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dercam_mn._cli.terminal import print_notes, print_table, say
@@ -27,18 +29,11 @@ def percent(share: float | None) -> str:
 
 
 def print_design(result: "Result") -> None:
-    summary, cost = result.summary, result.summary["cost"]
+    summary = result.summary
     say(summary["name"] + (", on a single node" if summary["single_node"] else ""))
     _print_equipment(result.utilisation)
     _print_links(result)
-    terms = [
-        (name.replace("_om", " O&M").replace("_", " "), amount(value))
-        for name, value in cost.items()
-        if name not in ("total", "bound", "gap") and abs(value) > 0.005
-    ]
-    print_table(f"Cost, {summary['currency']} a year", (), [*terms, ("total", amount(cost["total"]))])
-    if cost["bound"] is not None:
-        say(f"  No design costs less than {amount(cost['bound'])}: a gap of {percent(cost['gap'])}.")
+    _print_costs(summary)
     if "finance" in summary:
         _print_finance(summary["finance"], summary["currency"])
     say(f"\nEmissions: {amount(summary['emissions_kg'] / 1000)} t a year")
@@ -46,8 +41,69 @@ def print_design(result: "Result") -> None:
         for carrier, kwh in summary["energy_kwh"].get(label, {}).items():
             if kwh > 0.5:
                 say(f"{label.capitalize()} {carrier.replace('_', ' ')}: {amount(kwh)} kWh a year")
+    if nines := summary.get("availability"):
+        say(
+            f"Availability: {_nines(nines['mean_nines'])} on average, and {_nines(nines['least_nines'])} at the least"
+        )
     print_validation(summary["validation"], result.violations, result.steps)
+    if "year" in summary:
+        _print_year(summary)
     print_notes(Note(**note) for note in summary["notes"])
+
+
+def _nines(count: float | None) -> str:
+    return "unknown" if count is None else f"{count:.2f} nines"
+
+
+def _print_costs(summary: dict[str, Any]) -> None:
+    cost, estimate = summary["cost"], summary.get("estimate")
+    costs = [cost, estimate["cost"]] if estimate else [cost]
+    names = dict.fromkeys(name for each in costs for name in each if name not in ("total", "bound", "gap"))
+    rows = [
+        (name.replace("_om", " O&M").replace("_", " "), *(amount(each.get(name, 0)) for each in costs))
+        for name in [*names, "total"]
+        if name == "total" or any(abs(each.get(name, 0)) > 0.005 for each in costs)
+    ]
+    header = ("", "whole year", "estimate") if estimate else ()
+    print_table(f"Cost, {summary['currency']} a year", header, rows)
+    if estimate and (error := estimate["error"]) is not None:
+        way = "high" if error > 0 else "low"
+        say(f"  The estimate, from {estimate['steps']:,} steps, was {percent(abs(error))} too {way}.")
+    is_of_dispatch = summary.get("year", {}).get("bound_is_for") == "dispatch"
+    for each, claim in (
+        (cost, "No dispatch of this design over the year" if is_of_dispatch else "No design"),
+        (estimate and estimate["cost"], "On the estimate's steps, no design"),
+    ):
+        if each and each["bound"] is not None:
+            say(f"  {claim} costs less than {amount(each['bound'])}: a gap of {percent(each['gap'])}.")
+
+
+def _print_year(summary: dict[str, Any]) -> None:
+    year = summary["year"]
+    say(f"  {_unserved(summary) or 'Nothing is unserved.'}")
+    if year["failing_hours"]:
+        say(f"  Failing hours: {year['failing_hours']:,}, on {year['failing_days']:,} of the days.")
+    if rounds := year.get("rounds"):
+        say(
+            f"  Rounds of design and replay: {len(rounds)}. Real days in the design: {len(year['real_days'])}."
+        )
+
+
+def _unserved(summary: dict[str, Any]) -> str:
+    short = {carrier: kwh for carrier, kwh in summary.get("unserved_kwh", {}).items() if kwh > 1e-4}
+    parts = [f"{amount(kwh)} kWh of {carrier.replace('_', ' ')}" for carrier, kwh in short.items()]
+    return f"Unserved, and not in the cost: {', '.join(parts)}." if parts else ""
+
+
+def what_was_checked(method: str, has_solar_levels: bool, out: Path) -> str:
+    if method == "given":
+        return "Only the given periods were checked. To check every hour, give a year of data and add --full-year."
+    if has_solar_levels:
+        return (
+            "Only typical days were checked. To check every hour, replace solar_levels and add --full-year."
+        )
+    command = f"dercam-mn replay {shlex.quote(str(out))}"
+    return f"Only typical days were checked. For every hour of the year, add --full-year, or run: {command}"
 
 
 def _print_links(result: "Result") -> None:
@@ -145,12 +201,23 @@ def shortcomings(result: "Result") -> list[str]:
     """Why a design is not what was asked for."""
     summary, reasons = result.summary, []
     if stopped := _STOPPED.get(summary["status"]):
-        gap = percent(summary["objective"]["gap"])
-        reasons.append(
-            f"{stopped}: the best design so far has a gap of {gap}, short of {percent(summary['run']['target_gap'])}."
-        )
+        estimate = summary.get("estimate", {})
+        what, gap, target = "design", summary["objective"]["gap"], summary["run"]["target_gap"]
+        if summary["kind"] == "design" and estimate.get("status") in _STOPPED:
+            gap, target = estimate["objective"]["gap"], estimate["target_gap"]
+        elif "estimate" in summary or summary["kind"] == "replay":
+            what = "dispatch"
+        short = f"the best {what} so far has a gap of {percent(gap)}, short of {percent(target)}"
+        if summary["objective"]["minimise"] == "emissions" and gap is not None and gap <= target:
+            short = f"the emissions are the least, but a cheaper {what} may reach them too"
+        reasons.append(f"{stopped}: {short}.")
     if not summary["validation"]["passed"]:
         mend = " Use --power-flow refined for a design that holds." if summary["power_flow"] == "zbus" else ""
+        if stopped := summary.get("year", {}).get("stopped"):
+            mend = f" No more days were added, because {stopped}.{mend}"
+        elif summary["kind"] == "replay" and not mend:
+            mend = " Use design --full-year for a design that holds in every hour."
+        mend = f" {_unserved(summary)}".rstrip() + mend
         first = violation_lines(result.violations, result.steps)[0]
         reasons.append(f"The design failed validation: {first}. See violations.csv.{mend}")
     return reasons

@@ -1,15 +1,13 @@
 """From a case to its site."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
 from dercam_mn._case.finance import check_finance
-from dercam_mn._case.time import GivenPeriods
+from dercam_mn._case.time import FullYear, GivenPeriods
 from dercam_mn._errors import KeyPath, Note, Problems
 from dercam_mn._feeder.grid import Grid, grid_of
 from dercam_mn._site import limits
@@ -17,17 +15,19 @@ from dercam_mn._site.availability import check_availability
 from dercam_mn._site.conversion import given_carriers
 from dercam_mn._site.demand import demand_of
 from dercam_mn._site.derived import indexed_prices, plant_series
+from dercam_mn._site.hourly import HourlyYear, check_has_year, hourly_year
 from dercam_mn._site.inputs import Inputs, read_inputs, series_of
 from dercam_mn._site.layout import laid_out, routes_of
 from dercam_mn._site.nodes import check_names, metered_nodes, nodes_of
 from dercam_mn._site.placements import placements_of, with_useful_sizes
 from dercam_mn._site.resilience import check_resilience
 from dercam_mn._site.rule_checks import check_prices, check_rules
+from dercam_mn._site.single_node import single_node
 from dercam_mn._site.site import Site
 from dercam_mn._site.solar_levels import with_solar_levels
 from dercam_mn._timeline.given import given_timeline
 from dercam_mn._timeline.timeline import Timeline
-from dercam_mn._timeline.typical_days import mean_days, timeline_of_days, typical_days
+from dercam_mn._timeline.typical_days import DayGroup
 
 # Loading a case builds its site to check it; designing it next need not read the files again.
 _RECENT_SITES: deque[Site] = deque(maxlen=2)
@@ -60,7 +60,7 @@ def build_site(case: Case) -> Site:
             grid = grid_of(inputs.feeder.net, inputs.feeder.node_names)
     nodes = nodes_of(case, inputs.feeder, grid, problems) if grid or not case.network else ()
     problems.raise_any()
-    site = _assemble(case, inputs, nodes, grid)
+    site = _assemble(case, inputs, nodes, grid, *_reduce(case, inputs, nodes, grid))
     check_availability(site, problems)
     check_resilience(site, problems)
     problems.raise_any()
@@ -98,12 +98,51 @@ def _check_values(case: Case, inputs: Inputs, problems: Problems) -> None:
             )
 
 
-def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None) -> Site:
+def _series(case: Case, inputs: Inputs) -> dict[KeyPath, Floats]:
     series = dict(inputs.series)
     for key, _, quantity in series_of(case):
         if quantity == "shape":
             series[key] = series[key] / series[key].max()
-    timeline, series = _reduce(case, inputs, nodes, grid, series | plant_series(case, series))
+    return series | plant_series(case, series)
+
+
+def year_of(site: Site) -> HourlyYear:
+    """The hours behind a site's periods. Raises InputError if it has none."""
+    check_has_year(site.case, "The whole year")
+    whole = build_site(site.case) if site.is_single_node else site
+    return hourly_year(site.case, site.inputs, whole.nodes, whole.grid, _series(site.case, site.inputs))
+
+
+def on_days(site: Site, groups: Sequence[DayGroup] | None) -> Site:
+    """The site's case on other days, or with None on every hour in order. A fixed design is set free again."""
+    year = year_of(site)
+    whole = build_site(site.case) if site.is_single_node else site
+    moved = _assemble(site.case, site.inputs, whole.nodes, whole.grid, *year.reduced(groups))
+    moved = replace(moved, notes=(*moved.notes, *year.notes), extensions=site.extensions)
+    return single_node(moved) if site.is_single_node else moved
+
+
+def _reduce(
+    case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None
+) -> tuple[Timeline, dict[KeyPath, Floats]]:
+    series = _series(case, inputs)
+    if isinstance(case.time, GivenPeriods):
+        return given_timeline(case.time), series
+    if isinstance(case.time, FullYear):
+        check_has_year(case, "time.method: full_year")
+    year = hourly_year(case, inputs, nodes, grid, series)
+    timeline, reduced = year.reduced(year.groups)
+    return timeline, reduced | {key: series[key] for key in year.typed_by_step}
+
+
+def _assemble(
+    case: Case,
+    inputs: Inputs,
+    nodes: tuple[str, ...],
+    grid: Grid | None,
+    timeline: Timeline,
+    series: dict[KeyPath, Floats],
+) -> Site:
     series = plant_series(case, series) | series
     timeline, series = with_solar_levels(
         case, timeline, series | indexed_prices(series, timeline.hours_a_year)
@@ -123,24 +162,6 @@ def _assemble(case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | N
     limits.refuse_over(limits.MAX_CANDIDATE_STEPS, size, "candidate sites × steps", ("technologies",), mend)
     notes = tuple(dict.fromkeys([*inputs.notes, *_notes(site)]))
     return replace(site, placements=with_useful_sizes(site), notes=notes)
-
-
-def _reduce(
-    case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None, series: dict[KeyPath, Floats]
-) -> tuple[Timeline, dict[KeyPath, Floats]]:
-    if isinstance(case.time, GivenPeriods):
-        return given_timeline(case.time), series
-    assert inputs.hours is not None
-    hours = len(inputs.hours)
-    # A series typed in by step has no dates, so it has no say in which day is the peak.
-    hourly = {key: values if len(values) == hours else np.zeros(hours) for key, values in series.items()}
-    groups = typical_days(
-        inputs.hours, demand_of(case, nodes, grid, hourly, hours).kw["electricity"].sum(axis=0)
-    )
-    reduced = {
-        key: mean_days(values, groups) if len(values) == hours else values for key, values in series.items()
-    }
-    return timeline_of_days(inputs.hours, groups), reduced
 
 
 def _notes(site: Site) -> Iterator[Note]:

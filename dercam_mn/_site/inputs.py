@@ -8,6 +8,7 @@ import pandas as pd
 
 from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
+from dercam_mn._case.operation import forecast_series
 from dercam_mn._case.series import Series, SourcedSeries
 from dercam_mn._case.time import GivenPeriods
 from dercam_mn._errors import InputError, KeyPath, Note, Problem, Problems, key_text
@@ -67,6 +68,8 @@ def series_of(case: Case) -> Iterator[tuple[KeyPath, Series, Quantity]]:
     for name in ("import_price_index", "export_price_index"):
         if (prices := getattr(getattr(case, "metering", None), name, None)) is not None:
             yield ("metering", name), prices, "value"
+    if case.operation:
+        yield from forecast_series(case.operation)
 
 
 def read_inputs(case: Case, problems: Problems) -> Inputs:
@@ -147,6 +150,8 @@ def _typed_values(values: Floats, length: int, case: Case) -> Floats:
         mend = f"Give one number, or {length} values: one for each step of each period."
     elif len(values) == 24:
         return np.tile(values, length // 24)
+    elif case.time.method != "typical_days":
+        mend = f"Give one number, 24 values for every day or {length} for the year."
     elif len(values) == TYPICAL_STEPS:
         return values
     else:

@@ -24,7 +24,7 @@ def appraised(site: Site, result: Result, options: Options) -> Result:
     started, summary, case = time.perf_counter(), result.summary, site.case
     base = base_case(site, result, options)
     energy = summary["energy_kwh"]
-    served_kwh = sum(energy["load"].values())
+    served_kwh = sum(energy["load"].values()) - sum(summary.get("unserved_kwh", {}).values())
     ledgers = {"design": appraisal.ledger_of(case, result.tables, summary["cost"])}
     of_base: dict[str, Any] = {"status": base.status, "description": _description(site, base)}
     if base.status == "priced":

@@ -21,7 +21,7 @@ from dercam_mn._feeder.network_model import Flow
 from dercam_mn._feeder.refined import RefinedModel
 from dercam_mn._result.neighbourhood_tables import neighbourhood_tables
 from dercam_mn._result.result import Result
-from dercam_mn._result.tables import design_table, dispatch_table
+from dercam_mn._result.tables import design_table, dispatch_table, storage_table
 from dercam_mn._site.build import build_site
 from dercam_mn._site.conversion import given_carriers, main_carrier
 from dercam_mn._site.placements import placements_of, with_useful_sizes
@@ -98,7 +98,13 @@ def _base_case(site: Site, design: Result, options: Options) -> BaseCase:
     for flow in model.flows:
         if flow.carrier == "electricity":
             np.add.at(kva, flow.nodes, (1 + 1j * flow.kvar_per_kw) * (flow.factor * values[flow.columns]))
-    tables |= {"design": design_table(model, values), "dispatch": dispatch_table(model, values)}
+    for flow in model.reactive:
+        np.add.at(kva, flow.nodes, 1j * flow.factor * values[flow.columns])
+    tables |= {
+        "design": design_table(model, values),
+        "dispatch": dispatch_table(model, values),
+        "storage": storage_table(model, values),
+    }
     return _priced(site, tables | neighbourhood_tables(model, values), kva, remarks)
 
 
@@ -162,7 +168,12 @@ def _lifted(site: Site) -> Site:
     generate them, so there it stays.
     """
     case, grid = site.case, site.grid
-    changes: dict[str, Any] = {"objective": Objective(), "links": Links(), "microgrid": None}
+    changes: dict[str, Any] = {
+        "objective": Objective(),
+        "links": Links(),
+        "microgrid": None,
+        "availability": None,
+    }
     if case.tariff:
         changes |= {"tariff": case.tariff.model_copy(update={"max_import_kw": None}), "network": None}
         grid = None

@@ -13,6 +13,7 @@ from dercam_mn._site.site import Site
 from dercam_mn._solve.search import Progress
 from dercam_mn._studies.appraisal import appraised
 from dercam_mn._studies.availability import with_availability
+from dercam_mn._studies.full_year import certified, on_whole_year
 from dercam_mn._studies.loading import located
 from dercam_mn._studies.optimise import optimise
 from dercam_mn._studies.options import Options
@@ -25,6 +26,7 @@ def design(
     *,
     single_node: bool = False,
     fix: Result | None = None,
+    full_year: bool = False,
     power_flow: str = "refined",
     method: str = "auto",
     solver: str = "auto",
@@ -45,15 +47,23 @@ def design(
     with located(case):
         site = build_site(case)
         site = as_single_node(site) if single_node else site
-        return design_site(site if fix is None else with_design(site, fix.tables), options)
+        return design_site(site if fix is None else with_design(site, fix.tables), options, full_year)
 
 
-def design_site(site: Site, options: Options) -> Result:
-    if site.case.resilience:
-        result = resilient_result(site, options)
+def design_site(site: Site, options: Options, full_year: bool = False) -> Result:
+    if site.timeline.is_chained:
+        result = on_whole_year(site, options, _solved)
+    elif full_year:
+        site, result = certified(site, options, _solved)
     else:
-        result = result_of(site, optimise(site, options), options.power_flow)
+        result = _solved(site, options)
     return with_availability(site, appraised(site, result, options))
+
+
+def _solved(site: Site, options: Options) -> Result:
+    if site.case.resilience:
+        return resilient_result(site, options)
+    return result_of(site, optimise(site, options), options.power_flow)
 
 
 def was_interrupted(result: Result) -> bool:

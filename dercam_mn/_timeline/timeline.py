@@ -20,6 +20,7 @@ class Timeline:
     is_weekday: Bools
     in_month: Bools  # steps × 12
     is_open: bool = False  # storage starts each period from a level of its own, instead of closing on itself
+    is_chained: bool = False  # open, and each period starts where the one before it ended
 
     def __len__(self) -> int:
         return len(self.period)

@@ -14,7 +14,10 @@ MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 
 @dataclass(frozen=True)
 class DayGroup:
-    """Real days of one month and one day type, by their place in the year, that are modelled as their mean."""
+    """Real days of one month and one day type, by their place in the year, that are modelled as their mean.
+
+    Groups of one name stand next to each other, and form one period.
+    """
 
     name: str
     members: Ints
@@ -39,16 +42,17 @@ def typical_days(hours: pd.DatetimeIndex, electricity_kw: Floats) -> list[DayGro
 
 
 def timeline_of_days(hours: pd.DatetimeIndex, groups: Sequence[DayGroup]) -> Timeline:
-    period = np.repeat(np.arange(len(groups)), 24)
+    day = np.repeat(np.arange(len(groups)), 24)
+    period, names = pd.factorize(np.array([group.name for group in groups], dtype=object))
     dates = hours[::24][[group.members[0] for group in groups]]
     return Timeline(
-        period_names=tuple(group.name for group in groups),
-        period=period,
-        duration_h=np.ones(len(period)),
-        days=np.array([len(group.members) for group in groups], dtype=float)[period],
+        period_names=tuple(names),
+        period=period[day],
+        duration_h=np.ones(len(day)),
+        days=np.array([len(group.members) for group in groups], dtype=float)[day],
         start_hour=np.tile(np.arange(24.0), len(groups)),
-        is_weekday=np.asarray(dates.dayofweek < 5)[period],
-        in_month=(np.asarray(dates.month)[:, None] == np.arange(1, 13))[period],
+        is_weekday=np.asarray(dates.dayofweek < 5)[day],
+        in_month=(np.asarray(dates.month)[:, None] == np.arange(1, 13))[day],
     )
 
 
@@ -56,3 +60,11 @@ def mean_days(hourly: Floats, groups: Sequence[DayGroup]) -> Floats:
     """A year of hourly values as the hourly means of each group."""
     by_day = hourly.reshape(-1, 24)
     return np.concatenate([by_day[group.members].mean(axis=0) for group in groups])
+
+
+def spread_days(by_step: Floats, groups: Sequence[DayGroup]) -> Floats:
+    """A year of hourly values in which each day has those of its group."""
+    group_of_day = np.zeros(sum(len(group.members) for group in groups), dtype=np.int64)
+    for index, group in enumerate(groups):
+        group_of_day[group.members] = index
+    return by_step.reshape(-1, 24)[group_of_day].ravel()

@@ -9,6 +9,7 @@ from dercam_mn._report.figures.dispatch import Dispatch
 from dercam_mn._report.figures.feeder_map import feeder_maps
 from dercam_mn._report.figures.network_state import NetworkState
 from dercam_mn._report.figures.validation import validation_figures
+from dercam_mn._report.figures.year import year_blocks
 from dercam_mn._report.pages.general import note_blocks, warnings_of
 from dercam_mn._report.words import amount, fixed, frame_table, label, percent
 from dercam_mn._result.result import Result
@@ -29,9 +30,12 @@ def verdict(result: Result) -> Section:
     summary = result.summary
     blocks: list[Block | None] = [validation_verdict(result), Tiles(_headlines(summary))]
     if stopped := _STOPPED.get(summary["status"]):
-        target = percent(summary["run"]["target_gap"], 2)
+        estimate = summary.get("estimate", {})
+        is_of_design = summary["kind"] == "design" and estimate.get("status") in _STOPPED
+        target = percent((estimate if is_of_design else summary["run"])["target_gap"], 2)
+        what = "dispatch" if _is_of_dispatch(summary) and not is_of_design else "design"
         blocks.insert(
-            1, Text(f"{stopped}, short of the gap of {target}. A better design may exist.", "warning")
+            1, Text(f"{stopped}, short of the gap of {target}. A better {what} may exist.", "warning")
         )
     links = [equipment.links_table(result), equipment.pools_table(result)]
     if result.design.empty and not any(table.rows for table in links):
@@ -42,10 +46,16 @@ def verdict(result: Result) -> Section:
     return Section("Verdict", [*blocks, *(Text(text, "warning") for text in warnings_of(result)[:3])])
 
 
+def _is_of_dispatch(summary: dict[str, Any]) -> bool:
+    """Whether the bound holds for this design's dispatch only, and not for other designs."""
+    return bool(summary.get("year", {}).get("bound_is_for") == "dispatch")
+
+
 def details(result: Result) -> list[Section]:
     """Every section after the verdict."""
     state = NetworkState(result)
     return [
+        *([Section("The whole year", year_blocks(result))] if "year" in result.summary else []),
         Section("Network", feeder_maps(state)),
         Section("Money", _money(result)),
         Section(
@@ -73,7 +83,9 @@ def details(result: Result) -> list[Section]:
 def validation_verdict(result: Result) -> Text:
     validation, steps = result.summary["validation"], result.steps
     periods, hours = steps.period.nunique(), (steps.duration_h * steps.days).sum()
-    if (steps.days == 1).all():
+    if "year" in result.summary:
+        span = f"all {fixed(hours)} hours of the year"
+    elif (steps.days == 1).all():
         span = f"all {fixed(hours)} hours, in {len(steps):,} steps"
     else:
         span = (
@@ -92,6 +104,15 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
     base = finance["base"] if finance else {}
     before = f"base case {fixed(base['cost']['total'])}" if "cost" in base else ""
     tiles = [Tile("Yearly cost", fixed(cost["total"]), currency, before, "cost.total")]
+    if (estimate := summary.get("estimate")) and (error := estimate["error"]) is not None:
+        remark = f"{percent(abs(error), 2)} too {'high' if error > 0 else 'low'}"
+        tiles.append(
+            Tile("Estimate", fixed(estimate["cost"]["total"]), currency, remark, "estimate.cost.total")
+        )
+    if "unserved_kwh" in summary:
+        short = {carrier: kwh for carrier, kwh in summary["unserved_kwh"].items() if kwh > 1e-4}
+        remark = ", ".join(f"{amount(kwh)} of {label(carrier).lower()}" for carrier, kwh in short.items())
+        tiles.append(Tile("Unserved", amount(sum(short.values())), "kWh", remark or "all load is served"))
     if finance and "cost" in base:
         saving, years, reasons = finance["yearly_saving"], finance["payback_years"], finance["reasons"]
         share = (
@@ -120,6 +141,16 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
     tiles.append(
         Tile("Emissions", amount(summary["emissions_kg"] / 1000), "t CO₂/year", before, "emissions_kg")
     )
+    if _is_of_dispatch(summary):
+        gap = percent(summary["objective"]["gap"], 2)
+        tiles.append(Tile("Dispatch gap", gap, "", "of this design over the year", "objective.gap"))
+        if estimate:
+            gap, remark = (
+                percent(estimate["objective"]["gap"], 2),
+                f"on the design's {estimate['steps']:,} steps",
+            )
+            tiles.append(Tile("Design gap", gap, "", remark, "estimate.objective.gap"))
+        return tiles
     if (objective := summary.get("objective", {})).get("minimise", "cost") == "cost":
         bound = "" if cost["bound"] is None else f"lower bound {fixed(cost['bound'])}"
         return [*tiles, Tile("Optimality gap", percent(cost["gap"], 2), "", bound, "cost.gap")]
@@ -184,9 +215,12 @@ def _accuracy(validation: dict[str, Any]) -> Table | None:
 
 def _assumptions(result: Result) -> list[Block]:
     summary, run = result.summary, result.summary.get("run")
-    method = [
-        "The dispatch knows loads, weather and prices in advance, and storage closes on itself in each period."
-    ]
+    closes = (
+        "is carried through the year, which closes on itself"
+        if "year" in summary
+        else "closes on itself in each period"
+    )
+    method = [f"The dispatch knows loads, weather and prices in advance, and storage {closes}."]
     if summary.get("power_flow"):
         method.append(f"The network is balanced three-phase, in the {summary['power_flow']} model.")
     if run:

@@ -1,0 +1,53 @@
+"""`dercam-mn replay`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import JsonOption
+from dercam_mn._cli.summary_text import print_design, shortcomings
+from dercam_mn._cli.terminal import say
+from dercam_mn._errors import InputError, Problem
+
+
+def replay(
+    folder: solving.FolderArgument,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The result folder. Default: DIR/replay.")
+    ] = None,
+    power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: solving.GapOption = None,
+    time_limit_s: solving.TimeLimitOption = None,
+    workers: solving.WorkersOption = None,
+    xlsx: solving.XlsxOption = False,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Run a saved design through every hour of the year, and check each in AC power flow."""
+    started = time.perf_counter()
+    from dercam_mn._result.folder import load_result
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.replay import replay as replay_design
+
+    design, out = load_result(folder), out or folder / "replay"
+    if out.resolve() == folder.resolve():
+        cause = "The replay would replace the design that it is made from."
+        raise InputError(Problem(cause, "Give --out another folder, or leave it out.", str(out)))
+    check_target(out)
+    if not quiet:
+        say("Dispatching and checking every hour of the year.", stderr=True)
+    result = replay_design(
+        design,
+        power_flow=power_flow.value,
+        solver=solver.value,
+        gap=gap,
+        time_limit_s=time_limit_s,
+        workers=workers,
+    )
+    result.summary["seconds"] = time.perf_counter() - started
+    solving.deliver(result, out, xlsx, as_json, print_design)
+    solving.exit_if_short(shortcomings(result))

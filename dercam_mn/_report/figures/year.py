@@ -1,0 +1,165 @@
+"""A result over every hour of the year: what failed and when, the estimate's error, and the year at a glance."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Floats
+from dercam_mn._report.blocks import Block, Figure, Table, Text
+from dercam_mn._report.figures.money import cost_terms
+from dercam_mn._report.figures.style import BLUE, ORANGE, RED, axis, bars, colours, curve, limit_line, plot
+from dercam_mn._report.words import amount, fixed, label, listing, percent
+from dercam_mn._result.result import Result
+
+
+def year_blocks(result: Result) -> list[Block | None]:
+    dates = result.steps.period.to_numpy()[::24].tolist()
+    return [
+        _estimate_table(result.summary),
+        _unserved_table(result),
+        *_rounds(result.summary),
+        _failures(result, dates),
+        _exchange(result, dates),
+        _voltages(result, dates),
+        _levels(result, dates),
+    ]
+
+
+def _estimate_table(summary: dict[str, Any]) -> Table | None:
+    if not (estimate := summary.get("estimate")):
+        return None
+    costs = {"estimate": estimate["cost"], "year": summary["cost"]}
+    terms = cost_terms(costs) | {"total": [each["total"] for each in costs.values()]}
+    rows = [
+        [label(term), fixed(first), fixed(true), fixed(true - first)] for term, (first, true) in terms.items()
+    ]
+    caption = f"The estimate is from the design's {estimate['steps']:,} steps."
+    if (bound := estimate["cost"]["bound"]) is not None:
+        gap = percent(estimate["cost"]["gap"], 2)
+        caption += f" On those steps no design costs less than {fixed(bound)}, a gap of {gap}."
+    title = f"The estimate against the whole year, {summary['currency']}"
+    return Table(title, ["Term", "Estimate", "Whole year", "Difference"], rows, caption, has_total=True)
+
+
+def _unserved_table(result: Result) -> Table:
+    short = result.dispatch[(result.dispatch.technology == "unserved") & (result.dispatch.kw > 1e-4)]
+    rows = []
+    for (carrier, node), own in short.groupby(["carrier", "node"], sort=False):
+        step = int(own.step[own.kw.idxmax()])
+        when = f"{result.steps.period[step]} {step % 24:02}:00"
+        rows.append(
+            [
+                label(str(carrier)),
+                str(node),
+                amount(own.kw.sum()),
+                fixed(len(own)),
+                amount(own.kw.max()),
+                when,
+            ]
+        )
+    header = ["Carrier", "Node", "Energy, kWh", "Hours", "At worst, kW", "When"]
+    return Table("Unserved energy", header, rows, "It has no price, so the yearly cost leaves it out.")
+
+
+def _rounds(summary: dict[str, Any]) -> list[Block]:
+    if not (rounds := (year := summary["year"]).get("rounds")):
+        return []
+    keys = ("steps", "estimate", "cost", "failing_hours")
+    rows = [
+        [str(number), *(fixed(each[key]) for key in keys), amount(each["unserved_kwh"])]
+        for number, each in enumerate(rounds, start=1)
+    ]
+    currency = summary["currency"]
+    header = [
+        "Round",
+        "Steps",
+        f"Estimate, {currency}",
+        f"Whole year, {currency}",
+        "Failing hours",
+        "Unserved, kWh",
+    ]
+    caption = f"Real days in the last design: {listing(year['real_days'], 24) or 'none'}."
+    stopped = (
+        [Text(f"No more days were added, because {year['stopped']}.", "warning")] if year["stopped"] else []
+    )
+    return [Table("Rounds of design and replay", header, rows, caption), *stopped]
+
+
+def _dates_axis() -> dict[str, Any]:
+    return axis(type="date", tickformat="%e %b", hoverformat="%a %e %b %Y", showgrid=False)
+
+
+def _by_day(rows: pd.DataFrame, column: str, days: int) -> Floats:
+    """A column summed over each hour, as days × 24."""
+    return np.bincount(rows.step, rows[column], 24 * days).astype(float).reshape(days, 24)
+
+
+def _failures(result: Result, dates: list[str]) -> Figure | None:
+    rows = result.violations[result.violations.step >= 0].drop_duplicates(["kind", "step"]).assign(hours=1.0)
+    if rows.empty:
+        return None
+    colour = colours(rows.kind)
+    data = [
+        bars(label(str(kind)), dates, _by_day(own, "hours", len(dates)).sum(axis=1), colour[str(kind)])
+        for kind, own in rows.groupby("kind", sort=False)
+    ]
+    figure = plot(data, _dates_axis(), axis("Failing hours a day"), showlegend=True, bargap=0)
+    return Figure(
+        "failing_days", "When the design fails", figure, "Each is listed in violations.csv.", height=260
+    )
+
+
+def _exchange(result: Result, dates: list[str]) -> Figure | None:
+    kw = _by_day(result.dispatch[result.dispatch.technology == "grid"], "kw", len(dates))
+    if not kw.any():
+        return None
+    heatmap = {
+        "type": "heatmap",
+        **{"x": dates, "y": np.arange(24) + 0.5, "z": np.round(kw.T, 1), "zmid": 0},
+        "colorscale": [[0, ORANGE], [0.5, "#ffffff"], [1, BLUE]],
+        "colorbar": {"title": {"text": "kW"}, "thickness": 12, "exponentformat": "none"},
+        "hovertemplate": "%{x}: %{z:,.1f} kW<extra></extra>",
+    }
+    figure = plot([heatmap], _dates_axis(), axis("Hour of the day", dtick=6, range=[0, 24]))
+    return Figure(
+        "year_exchange",
+        "Grid exchange in every hour",
+        figure,
+        "Import is blue, and export orange.",
+        height=280,
+    )
+
+
+def _voltages(result: Result, dates: list[str]) -> Figure | None:
+    if result.buses.empty:
+        return None
+    by_day = result.buses.voltage_ac_pu.groupby(result.buses.step // 24)
+    data = [
+        curve("Highest", dates, by_day.max().to_numpy(), ORANGE),
+        curve("Lowest", dates, by_day.min().to_numpy(), BLUE),
+    ]
+    limits = result.summary.get("limits", {})
+    shapes = [
+        limit_line(pu, "limit") for key in ("min_voltage_pu", "max_voltage_pu") if (pu := limits.get(key))
+    ]
+    figure = plot(
+        data, _dates_axis(), axis("Voltage (pu)", hoverformat=".4f"), shapes=shapes, hovermode="x unified"
+    )
+    return Figure("year_voltage", "Each day's voltage range, in AC power flow", figure, half=True, height=300)
+
+
+def _levels(result: Result, dates: list[str]) -> Figure | None:
+    if result.storage.empty:
+        return None
+    colour, data = colours(result.utilisation.technology), list[dict[str, Any]]()
+    for name, own in result.storage.groupby("technology", sort=False):
+        kwh, tint = _by_day(own, "level_kwh", len(dates)), colour.get(str(name), RED)
+        edge: dict[str, Any] = {"line": {"color": tint, "width": 1}, "legendgroup": len(data)}
+        data += [
+            curve(f"{name}, lowest", dates, kwh.min(axis=1), tint, showlegend=False, **edge),
+            curve(str(name), dates, kwh.max(axis=1), tint, fill="tonexty", **edge),
+        ]
+    yaxis = axis("Stored (kWh)", rangemode="tozero", hoverformat=",.0f", exponentformat="none")
+    figure = plot(data, _dates_axis(), yaxis, showlegend=True, hovermode="x unified")
+    return Figure("year_storage", "Each day's range of stored energy", figure, half=True, height=300)

@@ -1,0 +1,14 @@
+"""The page of a replay: a design's page, over every hour of its year."""
+
+from dataclasses import replace
+
+from dercam_mn._report.blocks import Page
+from dercam_mn._report.pages import design
+from dercam_mn._result.result import Result
+
+
+def page(result: Result) -> Page:
+    whole = design.page(result)
+    return replace(
+        whole, subject=whole.subject.replace("Microgrid design", "Replay of a design over the whole year")
+    )

@@ -1,0 +1,85 @@
+"""A case's series over every hour of its year, and the days that stand for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.case import Case
+from dercam_mn._case.time import ClusteredDays, FullYear, GivenPeriods
+from dercam_mn._errors import InputError, KeyPath, Note, Problem, key_text
+from dercam_mn._feeder.grid import Grid
+from dercam_mn._site.demand import demand_of
+from dercam_mn._site.derived import plant_series
+from dercam_mn._site.extremes import day_features, extreme_days
+from dercam_mn._site.inputs import Inputs
+from dercam_mn._site.site import Demand
+from dercam_mn._timeline.clustered import clustered_days
+from dercam_mn._timeline.real_days import every_day
+from dercam_mn._timeline.timeline import Timeline
+from dercam_mn._timeline.typical_days import DayGroup, mean_days, spread_days, timeline_of_days, typical_days
+
+
+@dataclass(frozen=True)
+class HourlyYear:
+    case: Case
+    hours: pd.DatetimeIndex
+    series: dict[KeyPath, Floats]
+    demand: Demand
+    typical: list[DayGroup]
+    typed_by_step: tuple[KeyPath, ...]  # series given for the typical days, which each real day takes over
+
+    @cached_property
+    def extreme_days(self) -> list[int]:
+        return extreme_days(self.case, self.demand, plant_series(self.case, self.series) | self.series)
+
+    @cached_property
+    def groups(self) -> list[DayGroup] | None:
+        """The days of the case's own method, or None for the whole year."""
+        time = self.case.time
+        if isinstance(time, ClusteredDays):
+            extremes = self.extreme_days if time.extreme_days else []
+            features = day_features(self.demand, self.series)
+            return clustered_days(time, self.hours, self.typical, features, extremes)
+        return None if isinstance(time, FullYear) else self.typical
+
+    @property
+    def notes(self) -> list[Note]:
+        text = "{} is given for the typical days only, so each real day takes the values of its typical day."
+        return [Note(text.format(key_text(key)), warning=True) for key in self.typed_by_step]
+
+    def reduced(self, groups: Sequence[DayGroup] | None) -> tuple[Timeline, dict[KeyPath, Floats]]:
+        if groups is None:
+            timeline = timeline_of_days(self.hours, every_day(self.hours))
+            return replace(timeline, is_open=True, is_chained=True), dict(self.series)
+        series = {key: mean_days(values, groups) for key, values in self.series.items()}
+        return timeline_of_days(self.hours, groups), series
+
+
+def hourly_year(
+    case: Case, inputs: Inputs, nodes: tuple[str, ...], grid: Grid | None, series: dict[KeyPath, Floats]
+) -> HourlyYear:
+    assert inputs.hours is not None
+    count = len(inputs.hours)
+    typed = tuple(key for key, values in series.items() if len(values) != count)
+    # A series typed in by step has no dates, so it has no say in which day is the peak.
+    demand = demand_of(case, nodes, grid, series | dict.fromkeys(typed, np.zeros(count)), count)
+    typical = typical_days(inputs.hours, demand.kw["electricity"].sum(axis=0))
+    if typed:
+        series = series | {key: spread_days(series[key], typical) for key in typed}
+        demand = demand_of(case, nodes, grid, series, count)
+    return HourlyYear(case, inputs.hours, series, demand, typical, typed)
+
+
+def check_has_year(case: Case, wanting: str) -> None:
+    if isinstance(case.time, GivenPeriods):
+        cause = f"{wanting} needs a value for every hour, and this case has only the periods that it gives."
+        mend = "Give a year of each series, and use time.method: typical_days or clustered."
+        raise InputError(Problem(cause, mend, key=("time", "method")))
+    if case.solar_levels:
+        cause = f"{wanting} needs each real day's sun, and solar_levels say only how often days are bright."
+        mend = "Give a year of real weather, and remove solar_levels."
+        raise InputError(Problem(cause, mend, key=("solar_levels",)))

@@ -1,0 +1,209 @@
+"""Designs that hold in every hour: by adding the days that fail, or by solving on the whole year."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dercam_mn._case.technologies import Storage
+from dercam_mn._errors import InfeasibleError, InputError, Problem, SolverError
+from dercam_mn._result.result import Result
+from dercam_mn._site.build import on_days, year_of
+from dercam_mn._site.site import Site
+from dercam_mn._studies.options import Options
+from dercam_mn._studies.replay import by_date, replayed
+from dercam_mn._timeline.real_days import day_names, with_real_days
+
+Solve = Callable[[Site, Options], Result]
+
+MOST_ROUNDS = 10
+_WORST_DAYS_A_KIND = 3
+_MOST_NEW_DAYS = 24
+# Days on either side of a real day, from which storage may bring energy to it. The first that will do is used.
+_REACHES = (0, 2, 14)
+# Of the time limit, for the design on typical days from which one on the whole year starts.
+_START_SHARE = 0.2
+
+
+def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]:
+    """Design, replay, add the worst failing days, and again. Returns the site on every hour, and the last replay."""
+    if options.export_model:
+        cause = "--full-year solves several models, so there is no one model to export."
+        raise InputError(Problem(cause, "Leave out one of --full-year and --export-model."))
+    started, year = time.perf_counter(), on_days(site, None)
+    limit_s = options.time_limit_s or site.case.solver.time_limit_s
+    periods, rounds = _DesignPeriods(site), list[dict[str, Any]]()
+    # A wide gap saves time on the design, and next to none on its dispatch.
+    for_replay = replace(options, gap=None, time_limit_s=limit_s)
+    design = periods.solved(solve, options, None)
+    while True:
+        result = replayed(year, design, for_replay)
+        rounds.append(_round(design, result))
+        left_s = limit_s and limit_s - (time.perf_counter() - started)
+        if result.summary["validation"]["passed"]:
+            stopped = None
+        elif not (stopped := _reason_to_stop(site, design, result, len(rounds), left_s)):
+            if not periods.mend(result):
+                stopped = "no day is left to add"
+            else:
+                try:
+                    design = periods.solved(solve, replace(options, time_limit_s=left_s), design)
+                    continue
+                except SolverError as error:
+                    stopped = f"the next design was not found ({error})"
+        break
+    _merge(result, design)
+    result.summary["year"] |= {"rounds": rounds, "real_days": periods.names, "stopped": stopped}
+    result.summary["timing"] = {"earlier_rounds_s": 0.0} | result.summary["timing"]
+    seconds = time.perf_counter() - started
+    result.summary["timing"]["earlier_rounds_s"] = seconds - result.summary["seconds"]
+    result.summary["seconds"] = seconds
+    return year, result
+
+
+def on_whole_year(site: Site, options: Options, solve: Solve) -> Result:
+    """For time.method: full_year. The search starts from the design of the typical days."""
+    started, limit_s = time.perf_counter(), options.time_limit_s or site.case.solver.time_limit_s
+    if site.fixed_pools is None and any(each.spec.existing_size is None for each in site.placements):
+        first = replace(options, export_model=None, time_limit_s=limit_s and _START_SHARE * limit_s)
+        try:
+            design = solve(on_days(site, year_of(site).typical), replace(first, on_progress=None))
+        except (InfeasibleError, SolverError):
+            pass  # only a guess is lost
+        else:
+            if design.summary["status"] == "interrupted":
+                raise KeyboardInterrupt
+            site = _starting_from(site, design)
+    left_s = limit_s and max(limit_s - (time.perf_counter() - started), _START_SHARE * limit_s)
+    return by_date(site, solve(site, replace(options, time_limit_s=left_s)))
+
+
+class _DesignPeriods:
+    """The case's own days, and the real days that have been taken out of them."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._year = site, year_of(site)
+        self._is_fixed = site.fixed_pools is not None
+        self._days = set() if self._is_fixed else set(self._year.extreme_days)
+        stores = [each.spec for each in site.placements if isinstance(each.spec, Storage)]
+        lives_on_storage = not site.case.tariff and any(spec.carrier == "electricity" for spec in stores)
+        self._reaches = list(_REACHES[lives_on_storage:] if stores else _REACHES[:1])
+        self._context: set[int] = set()
+        self._width = 1
+        self._cap_kg = site.case.objective.max_emissions_kg
+
+    @property
+    def real(self) -> set[int]:
+        return self._around(self._days, self._reaches[0]) | self._context
+
+    @property
+    def names(self) -> list[str]:
+        names = day_names(self._year.hours)
+        return [names[day] for day in sorted(self.real)]
+
+    def _around(self, days: Iterable[int], reach: int) -> set[int]:
+        near = {day + shift for day in days for shift in range(-reach, reach + 1)}
+        return near & set(range(len(self._year.hours) // 24))
+
+    def solved(self, solve: Solve, options: Options, earlier: Result | None) -> Result:
+        if self._is_fixed:
+            return solve(self._site, options)
+        while True:
+            site = on_days(self._site, with_real_days(self._year.hours, self._year.groups or (), self.real))
+            if (objective := site.case.objective).max_emissions_kg != self._cap_kg:
+                objective = objective.model_copy(update={"max_emissions_kg": self._cap_kg})
+                site = replace(site, case=site.case.model_copy(update={"objective": objective}))
+            try:
+                return solve(site if earlier is None else _starting_from(site, earlier), options)
+            except InfeasibleError:
+                # A real day that closes on itself asks too much of a site that stores energy for longer.
+                if len(self._reaches) == 1 or not self._days:
+                    raise
+                self._reaches.pop(0)
+
+    def mend(self, result: Result) -> bool:
+        """Take in what a replay found. Returns whether anything changed."""
+        before, cap_kg = self.real, self._cap_kg
+        worst = worst_days(result.violations)
+        if known := before.intersection(worst):
+            # These pass on their own, so the days around them have drained the stores.
+            self._width *= 2
+            self._context |= self._around(known, self._reaches[0] + self._width)
+        self._days.update(worst)
+        if cap_kg is not None and (result.violations.kind == "emissions_cap").any():
+            excess_kg = result.summary["emissions_kg"] - (self._site.case.objective.max_emissions_kg or 0)
+            self._cap_kg = max(cap_kg - 1.2 * excess_kg, 0.0)
+        return self.real != before or self._cap_kg != cap_kg
+
+
+def worst_days(violations: pd.DataFrame) -> list[int]:
+    """For each kind of violation: the days of its worst hours, of its largest sums, and of each place's worst."""
+    rows = violations[violations.step >= 0]
+    rows = rows.assign(day=rows.step // 24, excess=(rows.value - rows.limit).abs().fillna(1.0))
+    first: list[int] = []
+    later: list[int] = []
+    for _, own in rows.sort_values("excess", ascending=False, kind="stable").groupby("kind", sort=False):
+        by_day = own.groupby("day").excess
+        first += [
+            day for sizes in (by_day.max(), by_day.sum()) for day in sizes.nlargest(_WORST_DAYS_A_KIND).index
+        ]
+        later += own.drop_duplicates("place").day.tolist()
+    return [int(day) for day in dict.fromkeys(first + later)][:_MOST_NEW_DAYS]
+
+
+def _starting_from(site: Site, design: Result) -> Site:
+    size = design.design.set_index(["technology", "node"]).capacity.to_dict()
+    placements = tuple(
+        replace(
+            each, start_size=np.array([size.get((each.name, site.nodes[node]), 0.0) for node in each.nodes])
+        )
+        if each.spec.existing_size is None
+        else each
+        for each in site.placements
+    )
+    return replace(site, placements=placements)
+
+
+def _reason_to_stop(
+    site: Site, design: Result, result: Result, rounds: int, left_s: float | None
+) -> str | None:
+    reasons = {
+        "the design is fixed": site.fixed_pools is not None,
+        "the search was interrupted": "interrupted" in (design.summary["status"], result.summary["status"]),
+        "the design fails on its own periods too": not design.summary["validation"]["passed"],
+        "the time limit was reached": left_s is not None and left_s <= 0,
+        f"{MOST_ROUNDS} rounds did not mend it": rounds >= MOST_ROUNDS,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _round(design: Result, result: Result) -> dict[str, Any]:
+    summary = result.summary
+    return {
+        "steps": len(design.steps),
+        "estimate": design.summary["cost"]["total"],
+        "cost": summary["cost"]["total"],
+        "failing_hours": summary["year"]["failing_hours"],
+        "unserved_kwh": sum(summary["unserved_kwh"].values()),
+    }
+
+
+def _merge(result: Result, design: Result) -> None:
+    """Keep what only the design's own solve could say: how it ended, its notes, and its other studies."""
+    summary = result.summary
+    if (
+        design.summary["status"] not in ("optimal", "validation_failed")
+        and summary["status"] != "interrupted"
+    ):
+        summary["status"] = design.summary["status"]
+    # The replay's sizes are fixed, so its own notes cannot say that one has reached a bound.
+    summary["notes"] += [note for note in design.summary["notes"] if note not in summary["notes"]]
+    summary |= {key: value for key, value in design.summary.items() if key not in summary}
+    result.tables |= {
+        name: table
+        for name, table in design.tables.items()
+        if name not in result.tables and "step" not in table
+    }

@@ -1,0 +1,113 @@
+"""Dispatch a fixed design through the whole year, whether or not it can serve every hour."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dercam_mn._case.case import Objective
+from dercam_mn._errors import InfeasibleError, SolverError
+from dercam_mn._model.build import build_model, program_of
+from dercam_mn._model.scales import scales_of
+from dercam_mn._site.site import Site
+from dercam_mn._solve.backend import choose_backend
+from dercam_mn._solve.decomposed import decomposition
+from dercam_mn._solve.program import Program
+from dercam_mn._solve.search import Search
+from dercam_mn._studies.optimise import Optimum
+from dercam_mn._studies.options import Options
+from dercam_mn._studies.shortfall import explain_shortfall
+
+# With nothing left to buy, a close answer is cheap, and a loose one would blur the estimate's error.
+WIDEST_GAP = 0.0005
+# Slack is priced against capital, and must also stay dearer than a year of ratcheted demand charges.
+_PENALTY_LEVEL = 10
+# A share of the priced slack that the search may leave open.
+_SLACK_GAP = 1e-5
+# Where emissions alone count, a kg weighs as much as this many kWh, so that cost only breaks ties.
+_KWH_A_KG = 1000
+
+
+class _YearSearch(Search):
+    """Its gap is a share of `scale`, which the price of a shortfall does not inflate."""
+
+    scale = 1.0
+
+    def allowance(self, objective: float) -> float:
+        size = abs(objective if np.isinf(self.cost) else self.cost)
+        return self.gap * self.scale + min(self.gap, _SLACK_GAP) * (size if np.isfinite(size) else 0)
+
+    @property
+    def is_within_gap(self) -> bool:
+        return bool(np.isfinite(self.cost) and self.cost - self.bound <= self.allowance(self.cost))
+
+
+def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
+    """Serve all that can be served, and then at least cost. `estimate` is the objective's likely size."""
+    started, case = time.perf_counter(), site.case
+    solver, backend = choose_backend(options.solver)
+    per_unit = 1.0
+    if case.objective.minimise == "emissions":
+        by_cost = case.objective.model_copy(update={"minimise": "cost"})
+        per_unit = _KWH_A_KG * scales_of(_with_objective(site, by_cost)).price_per_kwh
+        weighted = {"minimise": "weighted", "emissions_weight_per_kg": per_unit}
+        site = _with_objective(site, case.objective.model_copy(update=weighted))
+    model = build_model(site, options.power_flow)
+    program = _with_priced_slack(program_of(model))
+    gap = min(case.solver.gap, WIDEST_GAP) if options.gap is None else options.gap
+    built = time.perf_counter()
+    search = _YearSearch(program, backend, gap, options.time_limit_s)
+    search.scale = 0.5 * max(abs(estimate) * per_unit, 1.0)
+    with (
+        search.stopping_on_ctrl_c(),
+        threadpool_limits(1, user_api="blas"),
+        decomposition(search, options.worker_count) as by_month,
+    ):
+        by_month.run()
+    if (values := search.best) is None:
+        if search.is_infeasible:
+            raise InfeasibleError(explain_shortfall(model, None))
+        raise SolverError("No dispatch of the year was found. Give it more time with --time-limit.")
+
+    unreported = float(program.columns.tie_break @ values)
+    objective, bound = search.cost - unreported, min(search.bound, search.cost) - unreported
+    emissions_kg = model.emissions.total(values)
+    cost_bound = bound - model.scales.emissions_weight * emissions_kg
+    if case.objective.minimise == "emissions":
+        objective, bound, cost_bound = emissions_kg, emissions_kg - (objective - bound) / per_unit, -np.inf
+    is_close = search.is_within_gap or objective - bound <= search.gap * abs(objective)
+    stopped = (
+        "interrupted" if search.interrupted else "time_limit" if search.must_stop() else "gap_not_reached"
+    )
+    run = {
+        "method": "decomposed",
+        "solver": solver,
+        "workers": options.worker_count,
+        "target_gap": gap,
+        "rounds": search.rounds,
+        "columns": len(program.columns),
+        "rows": len(program.row_lower),
+        "integers": int(program.columns.integer.sum()),
+    }
+    seconds = built - started, time.perf_counter() - built
+    return Optimum(
+        model, values, objective, bound, cost_bound, "optimal" if is_close else stopped, run, *seconds
+    )
+
+
+def _with_objective(site: Site, objective: Objective) -> Site:
+    return replace(site, case=site.case.model_copy(update={"objective": objective}))
+
+
+def _with_priced_slack(program: Program) -> Program:
+    """Slack becomes a choice like any other. Its price goes with the tie-breaks, which are never reported."""
+    columns, nothing = program.columns, np.zeros(len(program.columns))
+    priced = replace(
+        columns,
+        tie_break=columns.tie_break + _PENALTY_LEVEL * columns.penalty,
+        overdraft_cost=columns.overdraft_cost + _PENALTY_LEVEL * columns.overdraft_penalty,
+        penalty=nothing,
+        overdraft_penalty=nothing,
+    )
+    return replace(program, columns=priced)
