@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from dercam_mn._studies.compare import compare
     from dercam_mn._studies.design import design
     from dercam_mn._studies.loading import load_case
+    from dercam_mn._studies.pareto import pareto
+    from dercam_mn._studies.replay import replay
     from dercam_mn._studies.sweep import sweep
 
 __all__ = [
@@ -24,6 +26,8 @@ __all__ = [
     "design",
     "load_case",
     "load_result",
+    "pareto",
+    "replay",
     "sweep",
 ]
 
@@ -39,6 +43,8 @@ _HOMES = {
     "design": "_studies.design",
     "load_case": "_studies.loading",
     "load_result": "_result.folder",
+    "pareto": "_studies.pareto",
+    "replay": "_studies.replay",
     "sweep": "_studies.sweep",
 }
 

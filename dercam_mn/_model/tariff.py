@@ -22,7 +22,8 @@ def add_tariff(
     """Add one meter. Returns import and export × steps. `most_kw` is what physics allows of each."""
     site = model.site
     caps = [[np.inf if cap is None else cap] for cap in (tariff.max_import_kw, tariff.max_export_kw)]
-    most_kw = np.minimum(most_kw, caps)
+    # With a little to spare, because a bound that is met would take the demand charge out of the marginal prices.
+    most_kw = np.minimum(1.001 * most_kw, caps)
     exchange = model.step_columns("exchange", 2, upper=most_kw, tie_break=model.tie_break() * [[1], [0]])
     imported, exported = exchange
     model.exclude(imported, exported)

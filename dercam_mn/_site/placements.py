@@ -16,9 +16,11 @@ from dercam_mn._case.technologies import (
     HeatPump,
     Storage,
 )
+from dercam_mn._site.availability import standby_size
 from dercam_mn._site.conversion import Conversion, carriers_of, conversion_of, driving_carrier, main_carrier
 from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
 from dercam_mn._site.layout import adjacent_pairs
+from dercam_mn._site.real_hours import at_real_peaks
 from dercam_mn._site.site import Placement, Site
 
 # Where neither the case nor the loads bound a size, it is bounded by these multiples of the site's peak demand.
@@ -55,6 +57,7 @@ def placements_of(site: Site) -> tuple[Placement, ...]:
 
 def with_useful_sizes(site: Site) -> tuple[Placement, ...]:
     """Give every size a finite, tight upper bound. A loose one weakens the tie between size and purchase."""
+    site = at_real_peaks(site) if site.case.resilience else site
     placements = {each.name: each for each in site.placements}
     # Takers come first, because what they can draw bounds the heat that is of use.
     for carrier in ("cooling", "hot_water", "heat", "electricity"):
@@ -68,9 +71,13 @@ def _bounded(site: Site, placement: Placement, others: list[Placement]) -> Place
     spec, most = placement.spec, placement.max_size
     if spec.existing_size is not None:
         return placement
-    useful = most_useful_kw(site, placement, others).max(axis=1)
+    useful = np.maximum(most_useful_kw(site, placement, others).max(axis=1), standby_size(site, placement))
     if spec.unit_size:
-        useful = np.ceil(useful / spec.unit_size) * spec.unit_size
+        spare = bool(site.case.resilience)
+        useful = (np.ceil(useful / spec.unit_size) + spare) * spec.unit_size
+    else:
+        # A bound that is met exactly would take the plant's capital cost out of the marginal prices.
+        useful = useful * 1.001
     most = np.minimum(most, np.maximum(useful, spec.least_size))
     is_assumed = np.isinf(most)
     most = np.where(is_assumed, _assumed_size(site, spec), most)

@@ -85,6 +85,10 @@ class Solver(LinearSolver):
     def delete_part(self, columns: Ints, rows: Ints) -> None:
         """Later columns and rows move up."""
 
+    def solve_lp_afresh(self, should_stop: Callable[[], bool] | None = None) -> LpSolution | None:
+        """For a large program that has changed too much for a warm start to help."""
+        return self.solve_lp(should_stop)
+
     @abstractmethod
     def solve_mip(self, request: MipRequest) -> MipSolution: ...
 

@@ -92,6 +92,15 @@ class Highs(Solver):
         arrays = (np.array(each) for each in (solution.col_value, solution.col_dual, solution.row_dual))
         return LpSolution(highs.getObjectiveValue(), *arrays)
 
+    def solve_lp_afresh(self, should_stop: Callable[[], bool] | None = None) -> LpSolution | None:
+        self._highs.clearSolver()
+        self._set(solver="ipm")
+        try:
+            with _watching(self._highs.cbIpmInterrupt, should_stop and (lambda _: should_stop())):
+                return self.solve_lp(should_stop)
+        finally:
+            self._set(solver="choose")
+
     def solve_mip(self, request: MipRequest) -> MipSolution:
         # A copy is solved, so that this program keeps its basis.
         highs = self._copy(request.integer)

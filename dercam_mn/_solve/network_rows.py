@@ -155,10 +155,10 @@ class NetworkRows:
         )
 
     def worth(self, duals: Floats) -> Entries:
-        """The duals of this pool's rows, by function and step, for each unit of the function."""
+        """The duals of this pool's rows, by function and step."""
         rows = self.rows
         places = np.vstack([np.maximum(rows.function, _LOSSES), self.ports.steps[rows.step]])
-        return Entries.of(places, np.where(rows.function == _CEILING, duals, -duals) / rows.per_kw)
+        return Entries.of(places, np.where(rows.function == _CEILING, duals, -duals))
 
     def idle(self, solves: float) -> Bools:
         return (self.rows.idle >= solves) & (self.rows.function != _CEILING)

@@ -27,7 +27,9 @@ class Entries:
 class Prices:
     rows: Entries  # duals of the priced rows
     columns: Entries  # reduced costs of the priced columns
-    network: Entries  # by function and step: what the objective rises by for each unit that the function does
+    network: (
+        Entries  # by function and step: the worth of a kW less lost, or of a kW where it eases a limit most
+    )
 
 
 def blend(weighted: Iterable[tuple[float, Prices]]) -> Prices:

@@ -18,7 +18,7 @@ from dercam_mn._solve.settle import settled
 # A smaller gap cannot be told from the solvers' own tolerances.
 LEAST_GAP = 1e-6
 _PENALTY_RISE = 20
-_HIGHEST_PENALTY_LEVEL = _PENALTY_RISE**3
+_HIGH_PENALTY_LEVEL = _PENALTY_RISE**3
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,12 @@ class Search:
 
     def raise_penalty(self) -> bool:
         """Slack is left at the optimum: it is too cheap, or there is a real shortfall. Returns false in the end."""
-        if self.penalty_level >= _HIGHEST_PENALTY_LEVEL:
+        highest = _HIGH_PENALTY_LEVEL
+        if (nearest := self.shortfall) is not None:
+            # A sliver of slack can still be cheaper than the whole unit that would cover it.
+            paid = self.penalty_level * self.program.penalty(nearest)
+            highest *= _PENALTY_RISE**2 if paid < 100 * abs(self.program.value(nearest)) else 1
+        if self.penalty_level >= highest:
             self.is_infeasible = self.best is None
             return False
         self.penalty_level *= _PENALTY_RISE

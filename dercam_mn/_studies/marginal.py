@@ -1,18 +1,20 @@
 """The marginal price of energy at each node, and what each binding limit costs."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from dercam_mn._arrays import Floats, Ints
-from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU
+from dercam_mn._feeder.network_model import LOADING_UNIT, VOLTAGE_UNIT_PU, Limit
 from dercam_mn._model.model import Model
 from dercam_mn._result.tables import by_step
 from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.program import NetworkPorts
 
+_Row = tuple[str, str, float, float, str]
 _PAIRS_AT_ONCE = 2_000
 _LIMIT_COLUMNS = {
     "kind": object,
@@ -26,13 +28,16 @@ _LIMIT_COLUMNS = {
 def marginal_tables(model: Model, values: Floats, prices: Prices | None) -> dict[str, pd.DataFrame]:
     """Both are empty if the search was stopped before it had prices."""
     site, steps = model.site, len(model.timeline)
-    by_carrier = _node_prices(model, values, prices) if prices else {}
+    by_carrier, limits = (_balance_prices(model, prices), _pipe_limits(model, prices)) if prices else ({}, [])
+    if prices and model.network:
+        per_kw, of_network = _network_effects(model, model.network, values, prices)
+        by_carrier["electricity"][: len(per_kw)] -= per_kw / model.timeline.hours_a_year
+        limits += of_network
     tables = [by_step(steps, "node", [], 6, price_per_kwh=np.zeros((0, steps))).assign(carrier="")]
     for carrier, price in by_carrier.items():
         nodes = np.flatnonzero(~np.isnan(price[:, 0]))
         names = [site.nodes[node] for node in nodes]
         tables.append(by_step(steps, "node", names, 6, price_per_kwh=price[nodes]).assign(carrier=carrier))
-    limits = [*_network_limits(model, prices), *_pipe_limits(model, values, prices)] if prices else []
     binding = pd.DataFrame(limits, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
     binding = binding[binding.cost_per_year >= 0.005].sort_values(
         "cost_per_year", ascending=False, kind="stable"
@@ -44,7 +49,7 @@ def marginal_tables(model: Model, values: Floats, prices: Prices | None) -> dict
     }
 
 
-def _node_prices(model: Model, values: Floats, prices: Prices) -> dict[str, Floats]:
+def _balance_prices(model: Model, prices: Prices) -> dict[str, Floats]:
     """By carrier, as nodes × steps; NaN at a node that has no balance of the carrier."""
     site, duals = model.site, prices.rows.dense(model.row_count)
     shape = (len(site.nodes), len(model.timeline))
@@ -52,8 +57,6 @@ def _node_prices(model: Model, values: Floats, prices: Prices) -> dict[str, Floa
     for carrier, nodes, rows in _balances(model):
         price = per_kw.setdefault(carrier, np.full(shape, np.nan))
         price[nodes] = np.nan_to_num(price[nodes]) + duals[rows]
-    if site.grid and model.network:
-        per_kw["electricity"][: len(site.grid.nodes)] -= _network_slopes(model, model.network, values, prices)
     return {carrier: price / model.timeline.hours_a_year for carrier, price in per_kw.items()}
 
 
@@ -64,7 +67,7 @@ def _balances(model: Model) -> Iterator[tuple[str, Ints, Ints]]:
     for name, rows in model.balance_rows().items():
         if name in ("electricity", "meters"):
             yield "electricity", on_grid if name == "electricity" else np.array(site.meters), rows
-        else:
+        elif name in site.demand.kw:
             yield (
                 name,
                 next(each.nodes for each in model.flows if (each.name, each.carrier) == ("unserved", name)),
@@ -72,48 +75,46 @@ def _balances(model: Model) -> Iterator[tuple[str, Ints, Ints]]:
             )
 
 
-def _own_network_prices(model: Model, prices: Prices) -> pd.Series:
-    """By function and step. A study may have appended steps of its own, which are left out."""
-    (function, step), amounts = prices.network.places, prices.network.amounts
-    own = step < len(model.timeline)
-    return pd.Series(amounts[own]).groupby([function[own], step[own]]).sum()
-
-
-def _network_slopes(model: Model, ports: NetworkPorts, values: Floats, prices: Prices) -> Floats:
-    """What a kW injected at each node adds to the objective, through the losses and the limits."""
-    network = copy.copy(ports.model)
-    # A hair inside, because a zbus limit lies on a kink, and the chord that binds is the inner one.
-    network.fixed_power = (1 - 1e-6) * ports.model.power(ports.steps, values[ports.injections])
+def _network_effects(
+    model: Model, ports: NetworkPorts, values: Floats, prices: Prices
+) -> tuple[Floats, list[_Row]]:
+    """What a kW injected at each node adds to the objective through losses and limits, and the limits that bind."""
+    network, hours = copy.copy(ports.model), model.timeline.hours_a_year
+    network.fixed_power = ports.model.power(ports.steps, values[ports.injections])
     network.active_buses, network.reactive_buses = network.grid.bus, network.grid.bus[:0]
-    total = np.zeros((len(ports.steps), len(network.grid.bus)))
-    point, worth = network.evaluate(ports.steps, np.zeros_like(total)), _own_network_prices(model, prices)
+    by_node = np.zeros((len(hours), len(network.grid.bus)))
+    point = network.evaluate(ports.steps, np.zeros_like(by_node))
+    # A study may have appended steps of its own, which are left out.
+    is_own = prices.network.places[1] < len(hours)
+    (function, step), place = np.unique(prices.network.places[:, is_own], axis=1, return_inverse=True)
+    worth = np.bincount(place.ravel(), prices.network.amounts[is_own]).astype(float)
     for first in range(0, len(worth), _PAIRS_AT_ONCE):
-        part = worth.iloc[first : first + _PAIRS_AT_ONCE]
-        function, step = (part.index.get_level_values(level).to_numpy() for level in (0, 1))
-        np.add.at(total, step, part.to_numpy()[:, None] * point.slopes(function, step)[0])
-    return total.T
+        part = slice(first, first + _PAIRS_AT_ONCE)
+        slopes, steepest = point.slopes(function[part], step[part])
+        worth[part] /= np.where(function[part] > 0, np.maximum(steepest, 1e-9), 1)
+        np.add.at(by_node, step[part], worth[part, None] * slopes)
+
+    by_limit: dict[Limit, Floats] = defaultdict(lambda: np.zeros(len(hours)))
+    for each in np.unique(function[function > 0]):
+        by_limit[network.limits[each - 1]][step[function == each]] += worth[function == each]
+    rows = []
+    for limit, by_step_worth in by_limit.items():
+        unit, eased = (
+            (LOADING_UNIT, "1 % of rating") if limit.kind == "loading" else (VOLTAGE_UNIT_PU, "0.01 pu")
+        )
+        rows.append(
+            (
+                limit.kind,
+                limit.place,
+                hours[by_step_worth > 0].sum(),
+                by_step_worth.sum() * 0.01 / unit,
+                eased,
+            )
+        )
+    return by_node.T, rows
 
 
-def _network_limits(model: Model, prices: Prices) -> list[tuple[str, str, float, float, str]]:
-    if not (ports := model.network):
-        return []
-    by_limit: dict[tuple[str, str], Floats] = {}
-    for function, own in _own_network_prices(model, prices).groupby(level=0):
-        if function:
-            limit = ports.model.limits[int(function) - 1]
-            by_step = by_limit.setdefault((limit.kind, limit.place), np.zeros(len(model.timeline)))
-            by_step[own.index.get_level_values(1)] += own.to_numpy()
-    hours = model.timeline.hours_a_year
-    return [
-        (kind, place, hours[worth > 0].sum(), worth.sum() * 0.01 / unit, text)
-        for (kind, place), worth in by_limit.items()
-        for unit, text in [
-            (LOADING_UNIT, "1 % of rating") if kind == "loading" else (VOLTAGE_UNIT_PU, "0.01 pu")
-        ]
-    ]
-
-
-def _pipe_limits(model: Model, values: Floats, prices: Prices) -> list[tuple[str, str, float, float, str]]:
+def _pipe_limits(model: Model, prices: Prices) -> list[_Row]:
     site, reduced, rows = model.site, prices.columns.dense(model.column_count), []
     for index, sent in model.sent.items():
         if most_kw := site.pipes[index].max_kw:

@@ -171,6 +171,8 @@ def _network(model: Model, values: Floats) -> Iterator[str]:
                 (-1, network.min_voltage_pu) if limit.kind == "min_voltage" else (1, network.max_voltage_pu)
             )
             beyond_pu = excess * VOLTAGE_UNIT_PU
+            if sign > 0:
+                short = f"About {_kw(own_kw.max())} more would have to be drawn there, or slack_voltage_pu be lower."
             yield (
                 f"The voltage at node '{limit.place}' is {bound + sign * beyond_pu:.4f} pu, {beyond_pu:.4f} "
                 f"{'below' if sign < 0 else 'above'} the limit {limit.kind}_pu of {bound:g}, {when}. {short}"
