@@ -1,0 +1,124 @@
+"""`dercam-mn operate`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import JsonOption, ScenarioOption, SetOption
+from dercam_mn._cli.summary_text import amount, print_validation, violation_lines
+from dercam_mn._cli.terminal import print_notes, print_table, say
+from dercam_mn._errors import InputError, Note, Problem
+
+if TYPE_CHECKING:
+    from dercam_mn._control.controller import SetPoints
+    from dercam_mn._result.result import Result
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+def operate(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="CASE|DIR",
+            help="A case with fixed sizes, example:NAME, or a saved design.",
+            show_default=False,
+        ),
+    ],
+    out: solving.OutOption,
+    fix: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Run the case with this saved design.")
+    ] = None,
+    solver: solving.SolverOption = solving.SolverName.auto,
+    gap: solving.GapOption = None,
+    time_limit_s: Annotated[
+        float | None,
+        typer.Option(
+            "--time-limit", metavar="S", help="Seconds for each plan, after which the last one stays."
+        ),
+    ] = None,
+    settings: SetOption = None,
+    scenario: ScenarioOption = None,
+    xlsx: solving.XlsxOption = False,
+    as_json: JsonOption = False,
+    quiet: solving.QuietOption = False,
+) -> None:
+    """Run a fixed design under predictive control, and report the realised cost."""
+    started = shown_at = time.perf_counter()
+    from dercam_mn._result.folder import load_result
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.loading import load_case, vary_case
+    from dercam_mn._studies.operate import operate as run
+    from dercam_mn._studies.saved import case_of
+
+    def show_progress(set_points: "SetPoints", steps: int) -> None:
+        nonlocal shown_at
+        if not quiet and time.perf_counter() - shown_at >= _SECONDS_BETWEEN_LINES:
+            shown_at = time.perf_counter()
+            print(
+                f"step {set_points.step + 1:,} of {steps:,}, time {shown_at - started:.1f} s", file=sys.stderr
+            )
+
+    check_target(out)
+    if out.resolve() in (Path(each).resolve() for each in (source, fix) if each):
+        cause = "The run would replace the design that it is made from."
+        raise InputError(Problem(cause, "Give --out another folder.", str(out)))
+    design = None if fix is None else load_result(fix)
+    if Path(source).is_dir():
+        saved = load_result(source)
+        case, design = vary_case(case_of(saved), settings, scenario), design or saved
+    else:
+        case = load_case(source, scenario=scenario, overrides=settings)
+    result = run(case, design, solver=solver.value, gap=gap, time_limit_s=time_limit_s, on_step=show_progress)
+    result.summary["seconds"] = time.perf_counter() - started
+    solving.deliver(result, out, xlsx, as_json, _print_run)
+    lines = violation_lines(result.violations, result.steps)
+    solving.exit_if_short([f"The run failed validation: {line}. See violations.csv." for line in lines[:1]])
+
+
+def _print_run(result: "Result") -> None:
+    summary, run = result.summary, result.summary["operation"]
+    forecast = run["forecast"] + " and your own" * bool(run["own_forecasts"])
+    say(summary["name"])
+    say(
+        f"{run['steps']:,} steps of {run['step_minutes']:g} minutes, each planned {run['horizon_steps']:,} steps "
+        f"ahead. Forecasts: {forecast}."
+    )
+    costs = {"realised": summary["cost"], "conventional": summary["conventional"]["cost"]}
+    costs = {name: cost for name, cost in costs.items() if cost}
+    terms = [
+        term
+        for term in summary["cost"]
+        if term not in ("total", "bound", "gap")
+        and any(abs(cost.get(term, 0)) > 0.005 for cost in costs.values())
+    ]
+    rows = [
+        (
+            term.replace("_om", " O&M").replace("_", " "),
+            *(f"{cost.get(term, 0):,.2f}" for cost in costs.values()),
+        )
+        for term in [*terms, "total"]
+    ]
+    print_table(f"Cost of the run, {summary['currency']}", ("", *costs), rows)
+    if (bound := summary["perfect_foresight_bound"]) is not None:
+        say(f"  With perfect foresight it could cost no less than {bound:,.2f}.")
+    say(f"\nEmissions: {amount(summary['emissions_kg'])} kg")
+    for name, count in run["starts"].items():
+        say(f"Starts of {name}: {count:,}")
+    for carrier, kwh in run["unserved_kwh"].items():
+        if kwh:
+            say(f"Unserved {carrier.replace('_', ' ')}: {amount(kwh)} kWh")
+    say(
+        f"A plan took {summary['mean_solve_s']:.3f} s on average, and {summary['max_solve_s']:.3f} s at most."
+    )
+    print_validation(summary["validation"] | {"losses_ac_kwh": None}, result.violations, result.steps)
+    if (validation := summary["validation"])["losses_ac_kwh"] is not None:
+        say(
+            f"  Voltages {validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu; highest loading "
+            f"{validation['max_loading_pct']:.1f} %; losses {amount(validation['losses_ac_kwh'])} kWh"
+        )
+    print_notes(Note(**note) for note in summary["notes"])

@@ -1,0 +1,1 @@
+"""Predictive control of a fixed design, after Mehleri et al."""

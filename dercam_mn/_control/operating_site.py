@@ -1,0 +1,126 @@
+"""A site with its design fixed, and with only the costs that running it can change."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import pandas as pd
+
+from dercam_mn._case.base import Section
+from dercam_mn._case.case import Case
+from dercam_mn._case.finance import Finance
+from dercam_mn._case.technologies import Storage
+from dercam_mn._errors import Note, Problems, key_text, suggestion
+from dercam_mn._site.fixed import with_design
+from dercam_mn._site.inputs import series_of
+from dercam_mn._site.site import Site
+
+_Part = TypeVar("_Part", bound=Section)
+_OF_OWNING = dict.fromkeys(
+    (
+        "cost_per_kw", "cost_per_kwh", "fixed_cost", "fixed_om_per_kw_year", "fixed_om_per_kwh_year",
+        "yearly_payment", "cost_per_m", "fixed_om_per_m_year", "controller_cost", "controller_om_per_year",
+    ),
+    0.0,
+)  # fmt: skip
+_OF_A_YEAR = dict.fromkeys(("heat_incentive_max_kwh", "max_emissions_kg"))
+
+
+def operating_site(site: Site, design: Mapping[str, pd.DataFrame] | None) -> Site:
+    """Without a design, everything in the case must be there already."""
+    _check(site, design is not None)
+    tables = dict(design or {"design": pd.DataFrame(columns=["node", "technology", "capacity"])})
+    microgrid = site.case.microgrid
+    if design is None and microgrid and site.meters:
+        members = microgrid.nodes or [site.nodes[node] for node in site.meters]
+        tables["pools"] = pd.DataFrame({"pool": 1, "node": members if microgrid.max_pools else []})
+    fixed, case = with_design(site, tables), _operating_case(site.case)
+    return replace(
+        fixed,
+        case=case,
+        placements=tuple(replace(each, spec=case.technologies[each.name]) for each in fixed.placements),
+        routes=tuple(replace(each, offer=_run_only(each.offer)) for each in fixed.routes),
+        notes=(*site.inputs.notes, *_notes(site)),
+    )
+
+
+def _run_only(part: _Part) -> _Part:
+    changes = {key: value for key, value in (_OF_OWNING | _OF_A_YEAR).items() if hasattr(part, key)}
+    return part.model_copy(update=changes)
+
+
+def _operating_case(case: Case) -> Case:
+    return case.model_copy(
+        update={
+            "technologies": {name: _run_only(spec) for name, spec in case.technologies.items()},
+            "microgrid": case.microgrid and _run_only(case.microgrid),
+            "objective": _run_only(case.objective),
+            "finance": Finance(),
+            "availability": None,
+            "resilience": None,
+        }
+    )
+
+
+def _check(site: Site, has_design: bool) -> None:
+    case, problems = site.case, Problems()
+    specs, settings = case.technologies, case.operation
+    if not has_design:
+        mend = "Give the folder that `design` has made of this case"
+        for each in site.placements:
+            if each.spec.existing_size is None and len(each.nodes):
+                problems.add(
+                    ("technologies", each.name),
+                    "It is a candidate, and only equipment of known size can be run.",
+                    f"{mend}, or state its existing_{each.spec.size_unit.lower()}.",
+                )
+        for routes in site.routes:
+            problems.add(("links", routes.name), "No links have been chosen.", f"{mend}, or state pipes.")
+        if case.microgrid and case.microgrid.max_pools > 1:
+            problems.add(("microgrid",), "No pools have been chosen.", f"{mend}, or allow one pool only.")
+    if case.solar_levels:
+        cause = "A run meets the weather as it comes, not by how often each level occurs."
+        problems.add(("solar_levels",), cause, "Remove them, as with --set solar_levels=null.")
+    stores = {name: spec for name, spec in specs.items() if isinstance(spec, Storage)}
+    for name, share in settings.initial_state_of_charge.items():
+        key = ("operation", "initial_state_of_charge", name)
+        if (spec := stores.get(name)) is None:
+            problems.add(key, f"There is no storage '{name}'.", suggestion(name, stores, "stores"))
+        elif not spec.min_state_of_charge <= share <= spec.max_state_of_charge:
+            mend = f"Give {spec.min_state_of_charge:g} to {spec.max_state_of_charge:g}."
+            problems.add(key, f"{share:g} is outside the storage's limits.", mend)
+    engines = [name for name, spec in specs.items() if getattr(spec, "commitment", None)]
+    for name in settings.initially_on:
+        if name not in engines:
+            cause = f"There is no generator '{name}' with commitment."
+            problems.add(("operation", "initially_on"), cause, suggestion(name, engines, "such generators"))
+    known = [key_text(key) for key, _, _ in series_of(case) if key[0] != "operation"]
+    for index, forecast in enumerate(settings.forecasts):
+        key = ("operation", "forecasts", index, "of")
+        if forecast.of not in known:
+            problems.add(
+                key, f"There is no series '{forecast.of}'.", suggestion(forecast.of, known, "series")
+            )
+        elif any(each.of == forecast.of for each in settings.forecasts[:index]):
+            problems.add(key, f"'{forecast.of}' has a forecast already.", "Remove one of the two.")
+    problems.raise_any()
+
+
+def _notes(site: Site) -> Iterator[Note]:
+    case, rate = site.case, site.inputs.rate
+    specs = case.technologies.values()
+    yield Note("Costs are those of running the plant: capital, fixed O&M and yearly payments are left out.")
+    if tariff := case.tariff:
+        by_month = [tariff.fixed_charge_per_month, *(each.demand_charge_per_kw for each in tariff.periods)]
+        if rate or tariff.demand_charge_per_kw or any(by_month):
+            yield Note("Monthly charges count in full for each month that the run touches.")
+    if rate:
+        yield Note(
+            "The controller plans with the first tier's energy price. The bill has every tier and minimum."
+        )
+    if case.objective.max_emissions_kg is not None or any(
+        getattr(spec, "heat_incentive_max_kwh", None) is not None for spec in specs
+    ):
+        yield Note("Yearly caps, on emissions or on paid heat, do not hold in a run.", True)
+    if any(each.max_export_kwh_per_day is not None for each in (case.metering, *specs)):
+        yield Note("A daily cap on export is kept as an even rate, which may give up some sales.", True)

@@ -1,0 +1,204 @@
+"""Run a fixed design under predictive control, against what really happens."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from dercam_mn._arrays import Floats
+from dercam_mn._case.case import Case
+from dercam_mn._control.controller import Controller, Decision, SetPoints
+from dercam_mn._control.envelope import EXPORT, IMPORT
+from dercam_mn._control.horizon import Horizon
+from dercam_mn._control.record import Record
+from dercam_mn._control.yardsticks import conventional, foresight_bound
+from dercam_mn._errors import Note, SolverError
+from dercam_mn._plain import plain
+from dercam_mn._result.layout import layout_tables
+from dercam_mn._result.result import Result
+from dercam_mn._result.saved_inputs import saved_inputs
+from dercam_mn._site.prices import energy_price
+from dercam_mn._site.site import Site
+from dercam_mn._studies.loading import case_notes
+from dercam_mn._studies.optimise import Optimum
+from dercam_mn._studies.outcome import result_of
+
+_LEAST_BOUND_S = 20.0
+
+
+def operate(
+    source: Case | Result,
+    design: Result | None = None,
+    *,
+    solver: str = "auto",
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    on_step: Callable[[SetPoints, int], None] | None = None,
+) -> Result:
+    """Run a case with fixed sizes, a saved design, or a case with a `design`, as its `operation` says.
+
+    `gap` and `time_limit_s` hold for each plan. `on_step` is called with each step's set-points and the number of
+    steps. Money and energy are totals over the run. A run that leaves load unserved or breaks a limit is returned
+    too: see `summary["status"]`.
+    """
+    started = time.perf_counter()
+    run = Simulation(source, design, solver=solver, gap=gap, time_limit_s=time_limit_s)
+    # The matrices are small, and BLAS threads would only cost time.
+    with threadpool_limits(1, user_api="blas"):
+        result = run.result(on_step)
+    result.summary["seconds"] = time.perf_counter() - started
+    return result
+
+
+class Simulation(Controller):
+    """A controller with a plant that meets the case's own series."""
+
+    def result(self, on_step: Callable[[SetPoints, int], None] | None) -> Result:
+        calendar, log, started = self._calendar, [], time.perf_counter()
+        record, built = Record(calendar.run, self._first), time.perf_counter()
+        for step in range(calendar.steps):
+            # The last horizons end with the run, so that it neither drains the stores nor fills them for nothing.
+            decision = self._decide({}, None, min(calendar.horizon_steps, calendar.steps - step))
+            actual = calendar.site_of(
+                step, 1, {key: each[step : step + 1] for key, each in calendar.run.series.items()}
+            )
+            horizon, values = self._follow(decision, actual)
+            record.add(step, horizon, values)
+            self._advance(decision.schedule, horizon.schedule(values))
+            log.append(_logged(decision))
+            if on_step:
+                on_step(decision.set_points, calendar.steps)
+        return self._summed_up(record, pd.DataFrame(log), built - started, time.perf_counter() - built)
+
+    def _follow(self, decision: Decision, actual: Site) -> tuple[Horizon, Floats]:
+        """The plan's own first step if its forecast came true, and else the nearest to it that the plant can do."""
+        expected, case = decision.outlook.series, self._case
+        is_capped = any(
+            each.max_export_kwh_per_day is not None for each in (case.metering, *case.technologies.values())
+        )
+        came_true = all(expected[key][0] == each[0] for key, each in actual.series.items())
+        if decision.values is not None and came_true and not is_capped:
+            return self._horizons[False], decision.values
+        planned_kw = decision.schedule.get("import_kw", {}).get("grid")
+        peaks = []
+        for peak in decision.peaks:
+            if peak.steps[0]:
+                # The plan has accepted a peak of its own, and the plant defends that one.
+                steps = 0 if planned_kw is None else min(planned_kw.shape[1], len(peak.steps))
+                paid_kw = peak.paid_kw + np.inf
+                if planned_kw is not None:
+                    paid_kw = np.maximum(
+                        peak.paid_kw, (planned_kw[:, :steps] * peak.steps[:steps]).max(axis=1)
+                    )
+                peaks.append(replace(peak, steps=peak.steps[:1], paid_kw=paid_kw))
+        plant = self._horizon(actual, peaks, is_plant=True)
+        plant.hold(decision.schedule)
+        if (point := plant.solve(min(self._gap, 1e-4), np.inf, {}).best) is None:
+            when = self._calendar.run.timeline.describe(self._state.step)
+            raise SolverError(
+                f"The plant has no way to run at {when}. Look for rules that contradict each other."
+            )
+        return plant, point.values
+
+    def _summed_up(self, record: Record, log: pd.DataFrame, building_s: float, solving_s: float) -> Result:
+        calendar, site, model = self._calendar, self._calendar.run, record.model
+        values, started = record.solution(self._backend), time.perf_counter()
+        bound, is_tight = foresight_bound(
+            record, self._first, values, self._backend, self._gap / 5, max(solving_s, _LEAST_BOUND_S)
+        )
+        bounding_s = time.perf_counter() - started
+        total = sum(ledger.total(values) for ledger in model.costs.values())
+        least, run = -np.inf if bound is None else bound, {"solver": self._solver, "target_gap": self._gap}
+        optimum = Optimum(model, values, total, least, least, "optimal", dict(run), building_s, solving_s)
+        result = result_of(site, optimum, "refined")
+        base = conventional(calendar, result, self._solver)
+        result._files |= {f"inputs/{name}": each for name, each in saved_inputs(calendar.candidates).items()}
+        result.tables |= {"control": log, **layout_tables(site, result.links)}
+        if tariff := site.case.tariff:
+            prices = {
+                str(key[-1]): np.round(energy_price(site, tariff, str(key[-1])), 9)
+                for key in (IMPORT, EXPORT)
+            }
+            result.tables["prices"] = pd.DataFrame({"step": log.step} | prices)
+        summary = result.summary
+        del summary["objective"]
+        notes = [
+            *case_notes(self._case),
+            *_notes(log, bound, is_tight),
+            *(Note(each) for each in base.remarks),
+        ]
+        if base.broken_limits:
+            notes.append(
+                Note("The conventional supply breaks a limit of the network or the meter, but is priced.")
+            )
+        summary |= plain(
+            {
+                "kind": "operate",
+                "conventional_cost": base.cost.get("total"),
+                "perfect_foresight_bound": bound,
+                "mean_solve_s": log.seconds.mean(),
+                "max_solve_s": log.seconds.max(),
+                "conventional": {"cost": base.cost, "emissions_kg": base.emissions_kg},
+                "operation": self._figures(log, result),
+                "timing": summary["timing"] | {"bounding_s": bounding_s},
+                "notes": summary["notes"] + [asdict(note) for note in notes],
+            }
+        )
+        return result
+
+    def _figures(self, log: pd.DataFrame, result: Result) -> dict[str, Any]:
+        calendar, settings, rows = self._calendar, self._case.operation, result.dispatch
+        unserved_kw = (
+            rows.kw.where(rows.technology == "unserved", 0).clip(lower=0).groupby(rows.carrier).sum()
+        )
+        starts = {}
+        for name, history in self._first.units_on.items():
+            on = rows[(rows.technology == name) & (rows.carrier == "electricity")]
+            on = on.pivot(index="node", columns="step", values="units_on")
+            on = on.reindex(index=self._names.nodes[name], columns=log.step).fillna(0).to_numpy()
+            starts[name] = int(np.maximum(np.diff(on, prepend=history[:, -1:]), 0).sum())
+        return {
+            "start": settings.start,
+            "steps": calendar.steps,
+            "step_minutes": 60 * calendar.step_h,
+            "horizon_steps": calendar.horizon_steps,
+            "forecast": settings.forecast,
+            "own_forecasts": [each.of for each in settings.forecasts],
+            "end_level": settings.end_level,
+            "fall_backs": int((log.status == "fall_back").sum()),
+            "model_builds": self._builds,
+            "starts": starts,
+            "unserved_kwh": (unserved_kw * calendar.step_h).to_dict(),
+            "stored_kwh": {
+                name: {"start": kwh.sum(), "end": self._state.level_kwh[name].sum()}
+                for name, kwh in self._first.level_kwh.items()
+            },
+        }
+
+
+def _logged(decision: Decision) -> dict[str, Any]:
+    """A row of control.csv. Its forecasts are those for the step itself, made at its start."""
+    points, demand = decision.set_points, decision.outlook.demand
+    return {
+        **{key: getattr(points, key) for key in ("step", "status", "seconds", "remark")},
+        **{f"forecast_{carrier}_kw": round(kw[:, 0].sum(), 7) for carrier, kw in demand.kw.items()},
+    }
+
+
+def _notes(log: pd.DataFrame, bound: float | None, is_tight: bool) -> Iterator[Note]:
+    for status, own in log[log.status != "optimal"].groupby("status"):
+        first = own.iloc[0]
+        text = f"In {len(own):,} of {len(log):,} steps, first in step {first.step}: {first.remark}"
+        yield Note(text, warning=status != "gap_not_reached")
+    if bound is None:
+        yield Note(
+            "There is no perfect-foresight bound: it needs a run at least cost that keeps every limit."
+        )
+    elif not is_tight:
+        yield Note(
+            "The perfect-foresight bound holds, but the best such operation may cost more than it says."
+        )
