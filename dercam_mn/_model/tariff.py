@@ -58,7 +58,7 @@ def _correction(charges: Charges, exchange: Ints, term: str, booked: Ledger, val
 def _least_kw(model: Model, most_kw: Floats, devices: list[NodeFlow], net_load_kw: Floats) -> Floats:
     """Import is at least the load that the devices cannot serve, as losses only add to it."""
     given_kw = sum(np.maximum(flow.factor * model.upper(flow.columns), 0).sum(axis=0) for flow in devices)
-    return np.outer([1, 0], np.clip(net_load_kw - given_kw, 0, most_kw[0]))
+    return np.outer([1, 0], 0.999 * np.clip(net_load_kw - given_kw, 0, most_kw[0]))
 
 
 def _add_bills(meter: Meter, charges: Charges, net_load_kw: Floats) -> list[MonthBill]:
