@@ -5,6 +5,7 @@ It takes its data from a case laid out like example:adelaide, and none of the en
 for its large bounds, so each is the least that the sizes allow.
 """
 
+import time
 from dataclasses import dataclass
 
 import highspy
@@ -187,7 +188,8 @@ class PaperModel(Builder):
         self.put(rows[None], 1 - _CABLE_LOSS_PER_M * self.length_m[:, :, None], sent)
 
 
-def solve_as_published(case, gap, limit_s=np.inf):
+def solve_as_published(case, gap, cpu_limit_s=np.inf):
+    deadline = time.process_time() + cpu_limit_s
     model = PaperModel(case)
     cost = np.zeros(model.column_count)
     for term in model.costs:
@@ -196,7 +198,7 @@ def solve_as_published(case, gap, limit_s=np.inf):
     program = model.program(cost, 0.0, None)
     columns, matrix, none = program.columns, program.matrix, np.zeros(0, dtype=np.int32)
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, "mip_rel_gap": gap, "time_limit": float(limit_s)}.items():
+    for option, value in {"output_flag": False, "mip_rel_gap": gap}.items():
         highs.setOptionValue(option, value)
     highs.addCols(
         len(cost), cost, columns.lower, columns.upper, 0, np.zeros(len(cost), np.int32), none, np.zeros(0)
@@ -212,6 +214,7 @@ def solve_as_published(case, gap, limit_s=np.inf):
     )
     integer = np.flatnonzero(columns.integer).astype(np.int32)
     highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), dtype=np.uint8))
+    highs.cbMipInterrupt.subscribe(lambda call: call.interrupt(time.process_time() > deadline))
     highs.run()
     found, is_solved = highs.getInfo(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return Outcome(

@@ -27,7 +27,7 @@ def break_even(
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,
     gap: Annotated[
-        float | None, typer.Option(metavar="G", help="Relative gap of each trial. Default: 0.00001.")
+        float | None, typer.Option(metavar="G", help="Relative gap of each trial. Default: 0.0001.")
     ] = None,
     time_limit_s: solving.TimeLimitOption = None,
     workers: solving.WorkersOption = None,

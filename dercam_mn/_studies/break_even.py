@@ -28,7 +28,7 @@ from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import result_of, summary_head
 
 # Near its break-even price a technology saves next to nothing, which a design's usual gap would hide.
-USUAL_GAP = 1e-5
+USUAL_GAP = 1e-4
 _RESOLUTION = 1e-3
 _LEAST_SAVING_SHARE = 1e-7
 _MOST_TRIALS = 40
@@ -50,7 +50,7 @@ def break_even(
     """Find the highest cost per kW or kWh at which the cheapest design holds some of a technology, to 0.1 %.
 
     `summary["break_even_cost"]` is None if there is no such price. The options are those of `design` and hold for
-    each trial, but the gap is 0.001 % unless it is given. The part `design` is the last design that holds it.
+    each trial, but the gap is 0.01 % unless it is given. The part `design` is the last design that holds it.
     """
     gap = min(case.solver.gap, USUAL_GAP) if gap is None else gap
     options = Options(power_flow, method, solver, gap, time_limit_s, workers, None, on_progress)
