@@ -39,9 +39,8 @@ def _solve_batch(grid: Grid, power: Complexes, voltage: Complexes, steps: Ints) 
     from pandapower.pypower.newtonpf import newtonpf
 
     internal, buses = grid.converted._ppc["internal"], len(power)
-    # Every batch starts from no load, so a step that diverges leaves nothing stale for the next.
-    start = grid.no_load_voltage.copy()
-    start[grid.regulated] *= grid.regulated_voltage_pu / np.abs(start[grid.regulated])
+    # Every batch starts afresh, so a step that diverges leaves nothing stale for the next.
+    start = grid.start_voltage
     offsets = buses * np.arange(len(steps))[:, None]
     kinds = [(offsets + internal[kind]).ravel() for kind in ("ref", "pv", "pq")]
     options = grid.converted._options | {

@@ -93,6 +93,13 @@ class Grid:
         return voltage - self.times_impedance((self.admittance @ voltage)[:, None])[:, 0]
 
     @cached_property
+    def start_voltage(self) -> Complexes:
+        """Where Newton's method starts. No load is a poor guess if generators hold voltages; a DC flow is then used."""
+        if not self.regulated.size:
+            return self.no_load_voltage
+        return _converted(self.net, start="dc")._ppc["internal"]["V"]
+
+    @cached_property
     def _node_to_bus(self) -> sp.csr_matrix:
         shape = (self.admittance.shape[0], len(self.nodes))
         return sp.csr_matrix((np.ones(len(self.nodes)), (self.bus, np.arange(len(self.nodes)))), shape=shape)
@@ -130,7 +137,7 @@ def grid_of(net: Any, node_names: Mapping[int, str]) -> Grid:
     )
 
 
-def _converted(net: Any) -> Any:
+def _converted(net: Any, start: str = "flat") -> Any:
     import pandapower
 
     converted = copy.deepcopy(net)
@@ -140,6 +147,6 @@ def _converted(net: Any) -> Any:
         # Only the conversion is wanted. With this tolerance the start counts as solved, so even a net that
         # collapses under its own loads converts.
         pandapower.runpp(
-            converted, calculate_voltage_angles=True, init="flat", tolerance_mva=np.inf, numba=False
+            converted, calculate_voltage_angles=True, init=start, tolerance_mva=np.inf, numba=False
         )
     return converted

@@ -4,6 +4,7 @@ import numpy as np
 
 from dercam_mn._arrays import Bools, Complexes, Floats, Ints
 from dercam_mn._feeder.grid import Grid
+from dercam_mn._feeder.newton import newton_gradients, newton_voltages
 
 _TOLERANCE_PU = 1e-10
 _GRADIENT_TOLERANCE = 1e-7
@@ -16,7 +17,7 @@ def solve_voltages(grid: Grid, power: Complexes) -> tuple[Complexes, Complexes, 
     Returns the voltages, the injections with the reactive power of regulating generators, and which steps converged.
     """
     no_load = grid.no_load_voltage[:, None]
-    voltage, held = no_load, grid.regulated
+    voltage, held, asked = no_load, grid.regulated, power
     if held.size:
         power = power.copy()
         rotation = no_load[held] / np.abs(no_load[held])
@@ -34,7 +35,10 @@ def solve_voltages(grid: Grid, power: Complexes) -> tuple[Complexes, Complexes, 
                 change = np.maximum(change, np.abs(missing).max(axis=0))
             if not (change > _TOLERANCE_PU).any():
                 break
-    return voltage, power, change <= 100 * _TOLERANCE_PU
+        converged = change <= 100 * _TOLERANCE_PU
+        for step in np.flatnonzero(~converged) if held.size else ():
+            voltage[:, step], power[:, step], converged[step] = newton_voltages(grid, asked[:, step])
+    return voltage, power, converged
 
 
 def slack_weights(grid: Grid) -> Complexes:
@@ -44,14 +48,16 @@ def slack_weights(grid: Grid) -> Complexes:
 
 def gradients(grid: Grid, voltage: Complexes, power: Complexes, weights: Complexes, step: Ints) -> Complexes:
     """∂f/∂P + j ∂f/∂Q at every bus, for functions f = Re(aᵀV): one column of `weights` and one step each."""
-    slopes = _adjoint(grid, voltage[:, step], power[:, step], weights)
+    slopes, converged = _adjoint(grid, voltage[:, step], power[:, step], weights)
     held = grid.regulated
     if not held.size:
         return slopes
+    if not converged:
+        return newton_gradients(grid, voltage, weights, step)
     # Regulating generators answer any change with the reactive power that keeps their voltages.
     steps, place = np.unique(step, return_inverse=True)
     each_step, each_bus = np.repeat(steps, held.size), np.tile(held, steps.size)
-    of_held = _adjoint(
+    of_held, _ = _adjoint(
         grid, voltage[:, each_step], power[:, each_step], magnitude_weights(voltage, each_bus, each_step)
     )
     of_held = of_held.reshape(-1, steps.size, held.size)
@@ -72,13 +78,14 @@ def unit_conjugate(values: Complexes) -> Complexes:
     return values.conj() / np.where(size > 0, size, 1.0)
 
 
-def _adjoint(grid: Grid, voltage: Complexes, power: Complexes, weights: Complexes) -> Complexes:
-    """Solve λ = a − conj(conj(S / V²) ∘ Zᵀλ) by iteration, and return μ = Zᵀλ / conj(V)."""
+def _adjoint(grid: Grid, voltage: Complexes, power: Complexes, weights: Complexes) -> tuple[Complexes, bool]:
+    """Solve λ = a − conj(conj(S / V²) ∘ Zᵀλ) by iteration. Returns μ = Zᵀλ / conj(V), and whether it converged."""
     feedback = power / voltage**2
     first = spread = grid.times_impedance(weights, transposed=True)
     tolerance = _GRADIENT_TOLERANCE * np.abs(first).max(axis=0)
-    for _ in range(_MOST_PASSES):
-        before, spread = spread, first - grid.times_impedance(feedback * spread.conj(), transposed=True)
-        if (np.abs(spread - before) <= tolerance).all():
-            break
-    return spread / voltage.conj()
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_PASSES):
+            before, spread = spread, first - grid.times_impedance(feedback * spread.conj(), transposed=True)
+            if converged := bool((np.abs(spread - before) <= tolerance).all()):
+                break
+        return spread / voltage.conj(), converged

@@ -22,6 +22,8 @@ _DEFAULT_ANGLE_DEG = 6.0
 # A lightly loaded branch still gets chords that span this share of the heaviest one's current.
 _LEAST_SPAN_SHARE = 0.1
 _MOST_DOUBLINGS = 8
+# Less than this through every branch is rounding error, as when all loads stand at the slack.
+_NO_LOAD_KVA = 1e-3
 
 
 class ZbusModel(NetworkModel):
@@ -72,7 +74,8 @@ class ZbusModel(NetworkModel):
         """
         rating = self.grid.branches.series_rating
         of_loads_pu = np.abs(self.current_of_voltage @ of_loads).max(axis=1)
-        heaviest = of_loads_pu.max() or most_device_pu or 1.0
+        is_loaded = of_loads_pu.max() * self.grid.base_kva > _NO_LOAD_KVA
+        heaviest = of_loads_pu.max() if is_loaded else most_device_pu or 1.0
         span = np.minimum(np.maximum(of_loads_pu, _LEAST_SPAN_SHARE * heaviest), rating)
         most = np.clip(of_loads_pu + most_device_pu, span, rating)
         doublings = int(min(np.ceil(np.log2((most / span).max())), _MOST_DOUBLINGS))
