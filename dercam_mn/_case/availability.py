@@ -51,8 +51,8 @@ class SourceAvailability(Repairable):
     """A generator, PV, wind turbine or battery. Its total availability is technical × resource × supply."""
 
     resource: PositiveShare | None = None
-    """The share of time in which it has fuel, sun or wind. By default 1 for a generator, and for PV and wind the
-    share of hours in which a plant as large as the node's peak meets its load. A battery's follows from its chargers."""
+    """The share of time in which it has fuel, sun or wind. By default 1 for a generator; for PV and wind, the
+    share of hours in which a plant as large as the node's peak meets its load. Not for a battery."""
     supply: PositiveShare = 1
     """The share of time in which it can meet the load, once it is as large as its threshold."""
     usable_share: PositiveShare | None = None

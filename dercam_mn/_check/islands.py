@@ -79,7 +79,8 @@ def islands_of(books: Books, supply: Supply) -> list[Island]:
         for node in range(len(site.nodes))
     ]
     grid, controller = (
-        each and Part(each.down_share, each.mean_repair_hours) for each in (section.grid, section.controller)
+        Part(each.down_share, each.mean_repair_hours) if each else None
+        for each in (section.grid, section.controller)
     )
     grid, pool, islands = grid if site.case.tariff else None, pool_numbers(books, supply), []
     for node in supply.nodes:

@@ -1,6 +1,7 @@
 """What can supply each node in an outage, and how large it must be to count: Section 4 of Wouters et al."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from dercam_mn._case.availability import Availability, SourceAvailability
 from dercam_mn._case.technologies import ElectricChiller, Generator, HeatPump, Pv, Storage, Wind
 from dercam_mn._errors import KeyPath, Problems, suggestion
 from dercam_mn._site.conversion import conversion_of, given_carriers
+from dercam_mn._site.derived import plant_series
+from dercam_mn._site.inputs import Inputs
 from dercam_mn._site.site import Placement, Site
 
 MOST_SPARE_UNITS = 3
@@ -56,10 +59,39 @@ class Supply:
     autonomy_hours: float
 
 
+@dataclass(frozen=True)
+class _Year:
+    """Loads and series at their finest, so that thresholds do not depend on the days that stand for the year."""
+
+    kw: dict[str, Floats]
+    series: dict[KeyPath, Floats]
+    hours: Floats
+
+
+_RECENT_YEARS: deque[tuple[Inputs, _Year]] = deque(maxlen=1)
+
+
+def _year_of(site: Site) -> _Year:
+    from dercam_mn._site.build import year_of  # which calls this module
+
+    if site.inputs.hours is None or site.case.solar_levels:
+        return _Year(site.demand.kw, site.series, site.timeline.hours_a_year)
+    year = next((year for inputs, year in tuple(_RECENT_YEARS) if inputs is site.inputs), None)
+    if year is None:
+        hourly = year_of(site)
+        series = plant_series(site.case, hourly.series) | hourly.series
+        year = _Year(hourly.demand.kw, series, np.ones(len(hourly.hours)))
+        _RECENT_YEARS.append((site.inputs, year))
+    if site.is_single_node:
+        return replace(year, kw={carrier: kw.sum(axis=0, keepdims=True) for carrier, kw in year.kw.items()})
+    return year
+
+
 def supply_of(site: Site) -> Supply:
     case, section = site.case, site.case.availability
     assert section
-    load_kw, hours = _threshold_load_kw(site), site.timeline.hours_a_year
+    year = _year_of(site)
+    load_kw, hours = _threshold_load_kw(site, year), year.hours
     peak_kw, mean_kw = load_kw.max(axis=1), load_kw @ hours / hours.sum()
     autonomy_h = section.autonomy_hours_on_grid if case.tariff else section.autonomy_hours_off_grid
     pool_peak_kw = _pool_peak_kw(site, load_kw) if section.controller else np.inf
@@ -82,7 +114,8 @@ def supply_of(site: Site) -> Supply:
             shares = isinstance(spec, Generator) and may_give(site, name, "microgrid")
             resource = ones * (stated.resource or 1.0)
             if stated.resource is None and not isinstance(spec, Generator):
-                resource = (peak_kw[:, None] * output_per_kw(site, name) >= load_kw) @ hours / hours.sum()
+                output_kw = peak_kw[:, None] * year.series["technologies", name, "output_per_kw"]
+                resource = (output_kw >= load_kw) @ hours / hours.sum()
             sharing_kw = pool_peak_kw if shares else np.inf
             plants.append(Source(name, spec, stated, resource.clip(0, 1), peak_kw, charging_kw, sharing_kw))
     nodes = np.flatnonzero(peak_kw > 0)
@@ -116,6 +149,9 @@ def standby_size(site: Site, placement: Placement) -> Floats:
     section = site.case.availability
     if not (section and section.has_aim and placement.name in section.technologies):
         return np.zeros(len(placement.nodes))
+    check_availability(site, faults := Problems())
+    if faults.found:  # they are reported once the site is whole
+        return np.zeros(len(placement.nodes))
     supply = supply_of(site)
     source = next(each for each in (*supply.plants, *supply.batteries) if each.name == placement.name)
     spared = source.own_size + MOST_SPARE_UNITS * (source.spec.unit_size or 0)
@@ -123,11 +159,12 @@ def standby_size(site: Site, placement: Placement) -> Floats:
     return np.where(np.isfinite(sizes), sizes, 0).max(axis=0)[placement.nodes]
 
 
-def _threshold_load_kw(site: Site) -> Floats:
+def _threshold_load_kw(site: Site, year: _Year) -> Floats:
     """Electricity, with cooling through the least efficient chiller on offer, and heat if only heat pumps make it."""
-    demand, specs = site.demand, site.case.technologies
-    load_kw = np.maximum(demand.kw["electricity"], 0)
-    for carrier, kw in demand.kw.items():
+    specs, load_kw = site.case.technologies, np.maximum(year.kw["electricity"], 0)
+    for carrier, kw in year.kw.items():
+        if carrier == "electricity" or not kw.any():
+            continue
         made_from = {carrier, "heat"} if carrier == "hot_water" else {carrier}
         per_kwh, has_other = np.zeros(kw.shape), np.zeros(len(kw), dtype=bool)
         for name, spec in specs.items():
@@ -135,7 +172,7 @@ def _threshold_load_kw(site: Site) -> Floats:
                 continue
             here = np.isin(site.nodes, spec.nodes or site.nodes) | site.is_single_node
             if isinstance(spec, ElectricChiller | HeatPump):
-                varying = site.series.get(("technologies", name, "electricity_per_kwh"), np.nan)
+                varying = year.series.get(("technologies", name, "electricity_per_kwh"), np.nan)
                 per_kwh[here] = np.maximum(per_kwh[here], conversion_of(spec, varying).inputs["electricity"])
             else:
                 has_other |= here & (carrier != "cooling")
@@ -164,7 +201,7 @@ def check_availability(site: Site, problems: Problems) -> None:
     if case.tariff and not section.grid:
         mend = "Add grid: {technical: 0.9994}, or its failures_per_year and repair_hours."
         problems.add(_KEY, "The site has a grid connection, but its availability is not stated.", mend)
-    has_load = _threshold_load_kw(site).max(axis=1) > 0
+    has_load = _threshold_load_kw(site, _year_of(site)).max(axis=1) > 0
     if not has_load.any():
         problems.add(_KEY, "No node has an electricity load to be supplied.", "Add one, or remove this.")
     for node in section.required_nines:

@@ -89,7 +89,10 @@ def _headlines(front: pd.DataFrame, summary: dict[str, Any], is_nines: bool) -> 
 def _front_figure(result: Result, front: pd.DataFrame, is_nines: bool) -> Figure:
     cost, aim, solves = front.cost_total.to_numpy(), front.aim.to_numpy(), result.solves
     mode = "lines+markers" + "+text" * (len(front) <= _MOST_NUMBERED)
-    labels = {"text": list(front.number), "textposition": "top left" if is_nines else "top right"}
+    labels: dict[str, Any] = {
+        "text": list(front.number),
+        "textposition": "top left" if is_nines else "top right",
+    }
     data = [curve("Front", cost, aim, BLUE, mode=mode, marker={"size": 8}, cliponaxis=False, **labels)]
     if is_nines:
         refined = front.refined_nines.to_numpy()
