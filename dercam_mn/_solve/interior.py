@@ -4,16 +4,21 @@ The simplex method takes minutes on the relaxation of twenty houses, and a MIP s
 it has a good design. Fixing integers in batches lets presolve shrink each solve instead.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
+from dercam_mn._solve.backend import LpSolution
 from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import Columns
 from dercam_mn._solve.search import Search
 
 LEAST_COLUMNS = 8_000
 _WHOLE = 1e-4
-_MOST_SOLVES = 25
+_MOST_ROUNDS = 25
+# A rounding that costs more than this share of the objective is tried the other way too.
+_DOUBTFUL_SHARE = 0.002
 # Blocks whose fractions cost less than this share of the gap to round up are rounded up.
 _LIGHT_SHARE = 0.1
 
@@ -22,43 +27,53 @@ def interior_dive(live: LiveProgram, search: Search) -> Floats | None:
     """Raises the bound, and returns a whole solution unless the dive runs into a dead end."""
     columns = live.program.columns
     integer = np.flatnonzero(columns.integer)
-    lower, upper = columns.lower.copy(), columns.upper.copy()
+
+    def solved(bounds: Floats) -> LpSolution | None:
+        live.set_bounds(integer, *bounds[:, integer])
+        return live.solver.solve_lp_afresh(search.must_stop)
+
+    bounds = np.array([columns.lower, columns.upper])
     try:
-        for done in range(_MOST_SOLVES):
-            live.set_bounds(integer, lower[integer], upper[integer])
-            if (solution := live.solver.solve_lp_afresh(search.must_stop)) is None:
-                return None
-            if not done:
-                search.raise_bound(solution.objective)
-            values = solution.values[: len(columns)]
-            is_open = np.abs(values[integer] - np.round(values[integer])) > _WHOLE
-            if not is_open.any():
+        if (solution := solved(bounds)) is None:
+            return None
+        search.raise_bound(solution.objective)
+        # What the relaxation does not buy stays out.
+        unused = integer[(solution.values[integer] < _WHOLE) & (columns.stake[integer] > 0)]
+        bounds[1, unused] = bounds[0, unused]
+        light = _LIGHT_SHARE * search.allowance(search.bound)
+        for _ in range(_MOST_ROUNDS):
+            values, before = solution.values[: len(columns)], solution.objective
+            if not (open_ := integer[np.abs(values[integer] - np.round(values[integer])) > _WHOLE]).size:
                 return values
-            # What the relaxation does not buy stays out. Counts follow their parts.
-            if not done:
-                unused = integer[(values[integer] < _WHOLE) & (columns.stake[integer] > 0)]
-                upper[unused] = lower[unused]
-            _tighten(
-                columns, integer[is_open], values, lower, upper, _LIGHT_SHARE * search.allowance(search.bound)
-            )
+            tried = []
+            for rounded in _roundings(columns, open_, values, bounds, light):
+                if found := solved(rounded):
+                    tried.append((found, rounded))
+                    if found.objective - before <= _DOUBTFUL_SHARE * abs(before):
+                        break
+            if not tried:
+                return None
+            solution, bounds = min(tried, key=lambda each: each[0].objective)
         return None
     finally:
         live.set_bounds(integer, columns.lower[integer], columns.upper[integer])
 
 
-def _tighten(
-    columns: Columns, open_: Ints, values: Floats, lower: Floats, upper: Floats, light: float
-) -> None:
-    """In the block with the most at stake, round the smaller half down, or the last few up."""
+def _roundings(
+    columns: Columns, open_: Ints, values: Floats, bounds: Floats, light: float
+) -> Iterator[Floats]:
+    """In the block with the most at stake, round the smaller half down, or the last few up. The likelier way first."""
     first = open_[columns.stake[open_].argmax()]
     own = open_[columns.block[open_] == columns.block[first]]
     part = values[own] - np.floor(values[own])
+    nearest = round(part.sum())
+    counts = [nearest, nearest + (1 if part.sum() >= nearest else -1)]
     if columns.stake[own] @ (1 - part) < light:
-        lower[own] = np.ceil(values[own])
-        return
-    own, wanted = own[np.argsort(-part, kind="stable")], round(part.sum())
-    if len(own) > wanted:
-        dropped = own[max(wanted, len(own) // 2) :]
-        upper[dropped] = np.floor(values[dropped])
-    if len(own) <= 2 * wanted + 1:
-        lower[own[:wanted]] = np.ceil(values[own[:wanted]])
+        counts = [len(own), nearest]
+    own = own[np.argsort(-part, kind="stable")]
+    for wanted in dict.fromkeys(counts):
+        rounded, dropped = bounds.copy(), own[max(wanted, len(own) // 2) :]
+        rounded[1, dropped] = np.floor(values[dropped])
+        if len(own) <= 2 * wanted + 1:
+            rounded[0, own[:wanted]] = np.ceil(values[own[:wanted]])
+        yield rounded

@@ -129,6 +129,8 @@ class Master:
     def cheapest_whole(self, least: Floats) -> Floats | None:
         """The cheapest whole design that falls short of `least` by as little as the design's own rows allow."""
         design, columns, width = self.design, self.design.columns, self._width
+        if not width:
+            return least
         cost = columns.objective(self.penalty_level)
         solver = self._backend()
         solver.add_columns(np.abs(cost) + 1e-6, columns.lower, columns.upper)

@@ -35,6 +35,10 @@ def marginal_tables(model: Model, values: Floats, prices: Prices | None) -> dict
         limits += of_network
     tables = [by_step(steps, "node", [], 6, price_per_kwh=np.zeros((0, steps))).assign(carrier="")]
     for carrier, price in by_carrier.items():
+        if not site.demand.kw[carrier].any() and not any(
+            flow.carrier == carrier and flow.name != "unserved" for flow in model.flows
+        ):
+            continue
         nodes = np.flatnonzero(~np.isnan(price[:, 0]))
         names = [site.nodes[node] for node in nodes]
         tables.append(by_step(steps, "node", names, 6, price_per_kwh=price[nodes]).assign(carrier=carrier))
