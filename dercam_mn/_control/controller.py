@@ -16,7 +16,7 @@ from dercam_mn._control.fall_back import fall_back
 from dercam_mn._control.forecasts import Forecaster
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.peaks import Peak, Peaks
-from dercam_mn._control.state import Names, Schedule, State, first_state
+from dercam_mn._control.state import ByTechnology, Names, Schedule, State, first_state
 from dercam_mn._errors import InputError, Problem, SolverError
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import build_site
@@ -135,8 +135,7 @@ class Controller:
         values, schedule = None, None
         try:
             horizon = self._horizon(outlook, peaks, is_plant=False)
-            ends = {"initial": self._first.level_kwh, "current": state.level_kwh, "free": {}}
-            horizon.end_at(ends[self._case.operation.end_level])
+            horizon.end_at(self._end_levels())
             found = horizon.solve(self._gap, self._limit_s - (time.perf_counter() - started), state.plan)
             late = f"The solve ran past its {self._limit_s:g} s"
             status, remark = "fall_back", late if found.is_late else "The solve found no plan"
@@ -165,6 +164,10 @@ class Controller:
         ]
         set_points = SetPoints(state.step, status, remark, time.perf_counter() - started, *now)
         return Decision(set_points, schedule, outlook, peaks, values)
+
+    def _end_levels(self) -> ByTechnology:
+        ends = {"initial": self._first.level_kwh, "current": self._state.level_kwh, "free": {}}
+        return ends[self._case.operation.end_level]
 
     def _measured(self, measured: Mapping[str, Any]) -> State:
         """A copy, so that a measurement that is refused changes nothing."""

@@ -1,5 +1,6 @@
 """The engine's model over one horizon: built once, then given each step's state, forecast and prices in place."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.technologies import Generator, Storage
 from dercam_mn._control.blocks import by_name, exchange_of, schedule_of, step_blocks
 from dercam_mn._control.envelope import EXPORT, IMPORT, Envelope, net_load_kw
-from dercam_mn._control.opening import open_with
+from dercam_mn._control.opening import open_with, opening_rows
 from dercam_mn._control.peaks import Peak
 from dercam_mn._control.solving import Found, Standing
 from dercam_mn._control.state import ByTechnology, Schedule, State
@@ -28,6 +29,9 @@ from dercam_mn._timeline.timeline import Timeline
 _MISSED_END_LEVEL = 10
 _LEFT_SET_POINT = 20
 _LEAST_TOLERANCE_SHARE = 0.01  # of the gap, on what the peak load would cost throughout
+_DELAYS = (0, 1, 2, -1)
+_OWN_GENERATION = ("fed by electricity", "unpaid waste electricity")
+_STAGED = ("peak", "end level", "set-point", "injection kw", "balance electricity", *_OWN_GENERATION)
 
 
 class Horizon:
@@ -50,8 +54,9 @@ class Horizon:
         site = replace(envelope.site(outlook, timeline, self._coefficients), extensions=extensions)
         self.model = build_model(site, "refined")
         self.program = program = program_of(self.model)
-        self.live = Standing(program, backend)
         self._columns, self._rows = by_name(program.column_blocks), by_name(program.row_blocks)
+        staged = [rows for name, each in self._rows.items() if name.startswith(_STAGED) for rows in each]
+        self.live = Standing(program, backend, [*staged, *opening_rows(self.model)])
         self._step = np.full(len(program.columns), -1)
         for columns in step_blocks(self.model, program).values():
             self._step[columns] = np.arange(self.steps)
@@ -64,7 +69,7 @@ class Horizon:
         )
         self._base_costs = program.columns.objective(1.0)
         self._base_costs[self._offsets] = 0
-        self._used = self.steps
+        self._used, self._delay = self.steps, 0
 
     def fits(self, outlook: Site, peaks: int) -> bool:
         coefficients = self._in_the_matrix(outlook)
@@ -100,16 +105,27 @@ class Horizon:
             self.live.costs[departures] = price * kw_each[:, None]
 
     def solve(self, gap: float, seconds: float, last_plan: Schedule) -> Found:
-        guess = None
-        for name, on in last_plan.get("units_on", {}).items():
-            if on.size:
-                guess = np.full(len(self.program.columns), np.nan) if guess is None else guess
-                guess[self.model.committed[name].on] = on[
-                    :, np.minimum(np.arange(self.steps), on.shape[1] - 1)
-                ]
         scales, hours = self.model.scales, self._used * self.model.timeline.duration_h[0]
         least = max(_LEAST_TOLERANCE_SHARE * gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * hours
-        return self.live.search(gap, least, seconds, guess)
+        return self.live.search(gap, least, seconds, self._guesses(last_plan.get("units_on", {})))
+
+    def _guesses(self, units_on: ByTechnology) -> Iterator[Floats]:
+        """The last plan's starts and stops, and then with the last of them later or earlier."""
+        steps, seen = np.arange(self.steps), set()
+        for delay in dict.fromkeys((self._delay, *_DELAYS)):
+            guess = np.full(len(self.program.columns), np.nan)
+            for name, on in units_on.items():
+                if on.size:
+                    last = (np.diff(on, prepend=on[:, :1]) != 0) * np.arange(on.shape[1])
+                    source = np.where(
+                        steps >= last.max(axis=1, keepdims=True) + min(delay, 0), steps - delay, steps
+                    )
+                    source = np.clip(source, 0, on.shape[1] - 1)
+                    guess[self.model.committed[name].on] = np.take_along_axis(on, source, axis=1)
+            if (key := guess.tobytes()) not in seen and not np.isnan(guess).all():
+                seen.add(key)
+                self._delay = delay  # the one that served is tried first next time
+                yield guess
 
     def schedule(self, values: Floats) -> Schedule:
         return schedule_of(self.model, self._columns, values, self._used)
@@ -160,7 +176,7 @@ class Horizon:
         own_kw = self._padded(own_generation_kw(outlook))
         if not outlook.meters:
             modelled_kw, own_kw = modelled_kw.sum(keepdims=True), own_kw.sum(axis=0, keepdims=True)
-        for name in ("fed by electricity", "unpaid waste electricity"):
+        for name in _OWN_GENERATION:
             for rows in self._rows.get(name, ()):
                 side = self.program.row_upper[rows[:, :1]]
                 self.live.row_upper[rows] = own_kw[np.abs(side - modelled_kw).argmin(axis=1)] * (side > 0)

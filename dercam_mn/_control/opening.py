@@ -2,11 +2,19 @@
 
 import numpy as np
 
+from dercam_mn._arrays import Ints
 from dercam_mn._case.technologies import Generator, Storage
 from dercam_mn._control.solving import Standing
 from dercam_mn._control.state import State, owed
 from dercam_mn._model.commitment import unit_kw_of
 from dercam_mn._model.model import Model
+
+
+def opening_rows(model: Model) -> list[Ints]:
+    """Those whose sides `open_with` sets."""
+    units = model.committed.values()
+    by_rule = [(each.switching_rows, each.up_rows, each.down_rows, each.start_up_rows) for each in units]
+    return [*model.ramps.values(), *(rows for each in by_rule for rows in each)]
 
 
 def open_with(state: State, model: Model, live: Standing) -> None:

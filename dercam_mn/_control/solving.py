@@ -1,19 +1,21 @@
 """A program that stays in its solver from step to step, and the search for its best whole solution."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dercam_mn._arrays import Floats, Ints
+from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.backend import Backend, MipRequest, Solver, StoppedError
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.network_rows import NetworkRows
 from dercam_mn._solve.program import NetworkPorts, Program
 from dercam_mn._solve.whole import WholeSolver
 
-_MOST_ROUNDS = 10
+_MOST_BRANCHINGS = 25
+_MOST_MIP_ROUNDS = 10
 
 
 @dataclass
@@ -25,96 +27,148 @@ class Found:
     is_late: bool = False
 
     @property
+    def cutoff(self) -> float:
+        return self.best.estimate - self.tolerance if self.best else np.inf
+
+    @property
     def is_proven(self) -> bool:
-        return self.best is not None and self.best.estimate - self.bound <= self.tolerance
+        return self.bound >= self.cutoff
 
 
 class Standing(LiveProgram[Solver]):
-    """Changes are staged in `costs`, `row_lower` and `row_upper`, and only what differs reaches the solver."""
+    """Changes are staged in `costs`, `row_lower` and `row_upper`, and only what differs reaches the solver.
 
-    def __init__(self, program: Program, backend: Backend) -> None:
-        super().__init__(program, backend(), penalty_level=1.0)
+    With sizes fixed, half the rows only repeat a column's bound. They are left out, unless they are `staged`.
+    """
+
+    def __init__(self, program: Program, backend: Backend, staged: Iterable[Ints]) -> None:
+        is_needed = _can_bind(program)
+        for rows in staged:
+            is_needed[rows] = True
+        needed = np.flatnonzero(is_needed)
+        self._place = np.full(len(program.row_lower), -1)
+        self._place[needed] = np.arange(len(needed))
+        sides = {"row_lower": program.row_lower[needed], "row_upper": program.row_upper[needed]}
+        super().__init__(replace(program, matrix=program.matrix[needed], **sides), backend(), 1.0)
         self.costs = program.columns.objective(1.0)
         self.row_lower, self.row_upper = program.row_lower.copy(), program.row_upper.copy()
         self._loaded = self.costs.copy(), self.row_lower.copy(), self.row_upper.copy()
-        self._deadline = np.inf
+        self._deadline, self._integer = np.inf, np.flatnonzero(program.columns.integer)
         self._whole = WholeSolver(self, self._is_late)
 
     def bound(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
-        self.set_bounds(*(each.ravel() for each in np.broadcast_arrays(columns, lower, upper)))
+        flat = [each.ravel() for each in np.broadcast_arrays(columns, lower, upper)]
+        self.set_bounds(flat[0], flat[1], flat[2])
 
     def renew_network(self, ports: NetworkPorts) -> None:
         """Tangents belong to the loads at which they were made."""
         assert self.network
-        self._change(
-            self.network,
-            np.ones(len(self._network_rows), dtype=bool),
-            self.network.rows.take(self.network.rows.step < 0),
-        )
+        every = np.ones(len(self._network_rows), dtype=bool)
+        self._change(self.network, every, self.network.rows.take(~every))
         self.network = NetworkRows(ports, self._ceilings, self.program.columns.upper)
         self.solver.set_costs(self._ceilings, self.network.ceiling_price)
         self._load(self.network.rows)
 
     def search(
-        self, gap: float, least_tolerance: float, seconds: float, guess: Floats | None = None
+        self, gap: float, least_tolerance: float, seconds: float, guesses: Iterable[Floats] = ()
     ) -> Found:
-        """The warm relaxation gives the bound. If its rounding or the `guess` is near enough, no MIP is solved.
+        """The warm relaxation gives the bound. Then the `guesses`, a little branching and a MIP solver try in turn.
 
-        `guess` has a value for some integer columns, and NaN elsewhere.
+        A guess has a value for some integer columns, and NaN elsewhere.
         """
-        self._deadline = time.perf_counter() + seconds
+        self._deadline, found = time.perf_counter() + seconds, Found()
         self._send_changes()
-        found = Found()
         with suppress(StoppedError):
-            self._search(found, gap, least_tolerance, guess)
+            if relaxed := self._relaxed(least_tolerance):
+                values = relaxed.values
+                found.bound, found.tie_breaks = relaxed.bound, float(self.program.columns.tie_break @ values)
+                # Slack is left out, lest a load that nothing can serve make every plan look good enough.
+                money = relaxed.bound - (self.costs * (self.program.columns.penalty > 0)) @ values
+                found.tolerance = max(gap * abs(money), 4 * least_tolerance)
+                for guess in () if self.program.is_whole(values) else guesses:
+                    self._complete(found, np.where(np.isnan(guess), values, guess))
+                    if found.is_proven:
+                        break
+                self._branch(found, relaxed)
+                self._solve_mips(found, values)
         found.is_late = self._is_late()
         return found
 
-    def _search(self, found: Found, gap: float, least_tolerance: float, guess: Floats | None) -> None:
-        program, whole = self.program, self._whole
-        if self._is_late() or not (relaxed := self.solve(least_tolerance, True, should_stop=self._is_late)):
-            return
-        values = relaxed.values
-        found.bound, found.tie_breaks = relaxed.bound, float(program.columns.tie_break @ values)
-        # Slack is left out, lest a load that nothing can serve make every plan look good enough.
-        money = relaxed.bound - (self.costs * (program.columns.penalty > 0)) @ values
-        found.tolerance = tolerance = max(gap * abs(money), 4 * least_tolerance)
+    def _relaxed(self, tolerance: float) -> Point | None:
+        if self._is_late():
+            raise StoppedError
+        return self.solve(tolerance, strictly=True, should_stop=self._is_late)
 
-        def consider(point: Point | None) -> bool:
-            is_better = point is not None and (not found.best or point.estimate < found.best.estimate - 1e-9)
-            if (
-                is_better := is_better
-                and point is not None
-                and point.holds
-                and program.is_whole(point.values)
-            ):
-                found.best = point
-            return is_better
+    def _offer(self, found: Found, point: Point | None) -> bool:
+        if not (point and point.holds and self.program.is_whole(point.values)):
+            return False
+        is_better = found.best is None or point.estimate < found.best.estimate - 1e-9
+        found.best = point if is_better else found.best
+        return is_better
 
-        if program.is_whole(values) and not program.clashes(values).size:
-            consider(relaxed)
-        guesses = [] if guess is None else [np.where(np.isnan(guess), values, guess)]
-        for trial in (*guesses, values):
-            if not found.is_proven:
-                consider(whole.completed(trial, tolerance / 4)[0])
+    def _complete(self, found: Found, values: Floats) -> None:
+        self._offer(found, self._whole.completed(values, found.tolerance / 4)[0])
+
+    def _branch(self, found: Found, root: Point) -> None:
+        """Follow the cheaper side down to a whole solution, then go on from the lowest node that is open.
+
+        The bound is mostly near enough already, and a MIP solver would start cold.
+        """
+        integer, columns = self._integer, self.program.columns
+        node: _Node | None = _Node(root, columns.lower[integer], columns.upper[integer])
+        waiting: list[_Node] = []
+        lowest_closed = np.inf
+        try:
+            for _ in range(_MOST_BRANCHINGS):
+                if node is None or found.is_proven:
+                    return
+                counts, children = node.point.values[integer], []
+                if not self.program.is_whole(node.point.values):
+                    place = int(np.abs(counts - np.round(counts)).argmax())
+                    children = self._children(node, place, counts[place], found.tolerance / 4)
+                else:
+                    lowest_closed = min(lowest_closed, node.point.bound)
+                    if self.program.clashes(node.point.values).size:
+                        self._complete(found, node.point.values)
+                    else:
+                        self._offer(found, node.point)
+                waiting += children
+                found.bound = max(found.bound, min([lowest_closed, *(each.point.bound for each in waiting)]))
+                promising = [each for each in children if each.point.bound < found.cutoff] or waiting
+                node = min(promising, key=lambda each: each.point.bound, default=None)
+                waiting = [each for each in waiting if each is not node]
+                node = node if node and node.point.bound < found.cutoff else None
+        finally:
+            self.set_bounds(integer, columns.lower[integer], columns.upper[integer])
+
+    def _children(self, node: "_Node", place: int, count: float, tolerance: float) -> list["_Node"]:
+        capped, raised, children = node.upper.copy(), node.lower.copy(), []
+        capped[place], raised[place] = np.floor(count), np.ceil(count)
+        for child in (replace(node, upper=capped), replace(node, lower=raised)):
+            self.set_bounds(self._integer, child.lower, child.upper)
+            if point := self._relaxed(tolerance):
+                children.append(replace(child, point=point))
+        return children
+
+    def _solve_mips(self, found: Found, relaxed: Floats) -> None:
+        whole = self._whole
         if not found.is_proven:
-            whole.add_switches(values)
-        for _ in range(_MOST_ROUNDS):
+            whole.add_switches(relaxed)
+        for _ in range(_MOST_MIP_ROUNDS):
             if found.is_proven or self._is_late():
                 return
             start = found.best.solution.values if found.best else None
             left_s = self._deadline - time.perf_counter()
-            solution = whole.solve_mip(MipRequest(whole.integer, 0.9 * tolerance, 0.0, start, left_s))
+            solution = whole.solve_mip(MipRequest(whole.integer, 0.9 * found.tolerance, 0.0, start, left_s))
             if not solution.found:
                 return
             found.bound = max(found.bound, solution.bound)
             # A solution in hand is worth the moment that it takes to complete.
             deadline, self._deadline = self._deadline, np.inf
-            point, unrepaired = whole.completed(solution.found[-1], tolerance / 20)
+            point, unrepaired = whole.completed(solution.found[-1], found.tolerance / 20)
             self._deadline = deadline
-            if not (
-                consider(point) | whole.add_switches(solution.found[-1]) | whole.add_switches(unrepaired)
-            ):
+            has_switched = whole.add_switches(solution.found[-1]) | whole.add_switches(unrepaired)
+            if not (self._offer(found, point) or has_switched):
                 return
 
     def _is_late(self) -> bool:
@@ -125,5 +179,24 @@ class Standing(LiveProgram[Solver]):
         if (columns := np.flatnonzero(costs != self.costs)).size:
             self.solver.set_costs(columns, self.costs[columns])
         if (rows := np.flatnonzero((lower != self.row_lower) | (upper != self.row_upper))).size:
-            self.solver.set_row_bounds(rows, self.row_lower[rows], self.row_upper[rows])
+            assert (self._place[rows] >= 0).all()
+            self.solver.set_row_bounds(self._place[rows], self.row_lower[rows], self.row_upper[rows])
         self._loaded = self.costs.copy(), self.row_lower.copy(), self.row_upper.copy()
+
+
+def _can_bind(program: Program) -> Bools:
+    """The rows that the columns' own bounds do not keep."""
+    columns, plus, minus = program.columns, program.matrix.maximum(0), program.matrix.minimum(0)
+    plus.eliminate_zeros()
+    minus.eliminate_zeros()
+    least, most = plus @ columns.lower + minus @ columns.upper, plus @ columns.upper + minus @ columns.lower
+    return (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9)
+
+
+@dataclass(frozen=True)
+class _Node:
+    """A relaxed solution, and the bounds of the integer columns under which it was found."""
+
+    point: Point
+    lower: Floats
+    upper: Floats

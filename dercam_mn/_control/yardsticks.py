@@ -6,7 +6,7 @@ import numpy as np
 
 from dercam_mn._arrays import Floats
 from dercam_mn._control.calendar import Calendar
-from dercam_mn._control.opening import open_with
+from dercam_mn._control.opening import open_with, opening_rows
 from dercam_mn._control.record import Record
 from dercam_mn._control.solving import Standing
 from dercam_mn._control.state import State
@@ -48,13 +48,13 @@ def foresight_bound(
     model, program, scales = record.model, record.program, record.model.scales
     if scales.emissions_weight or program.needs_slack(realised):
         return None, False
-    live = Standing(program, backend)
+    live = Standing(program, backend, opening_rows(model))
     open_with(first, model, live)
     for level in model.levels.values():
         last = level[:, -1]
         live.bound(last, np.maximum(realised[last] - 1e-7, 0), program.columns.upper[last])
     least = max(0.01 * gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * model.timeline.duration_h.sum()
-    found = live.search(gap, least, seconds, np.where(program.columns.integer, realised, np.nan))
+    found = live.search(gap, least, seconds, [np.where(program.columns.integer, realised, np.nan)])
     if not np.isfinite(found.bound):
         return None, False
     return found.bound - found.tie_breaks, found.is_proven

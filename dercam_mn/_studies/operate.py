@@ -15,6 +15,7 @@ from dercam_mn._control.controller import Controller, Decision, SetPoints
 from dercam_mn._control.envelope import EXPORT, IMPORT
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.record import Record
+from dercam_mn._control.state import ByTechnology
 from dercam_mn._control.yardsticks import conventional, foresight_bound
 from dercam_mn._errors import Note, SolverError
 from dercam_mn._plain import plain
@@ -73,6 +74,12 @@ class Simulation(Controller):
             if on_step:
                 on_step(decision.set_points, calendar.steps)
         return self._summed_up(record, pd.DataFrame(log), built - started, time.perf_counter() - built)
+
+    def _end_levels(self) -> ByTechnology:
+        """A run ends with its stores as full as it found them, unless their level is left free."""
+        is_last = self._state.step + self._calendar.horizon_steps >= self._calendar.steps
+        ends = super()._end_levels()
+        return self._first.level_kwh if ends and is_last else ends
 
     def _follow(self, decision: Decision, actual: Site) -> tuple[Horizon, Floats]:
         """The plan's own first step if its forecast came true, and else the nearest to it that the plant can do."""
