@@ -24,6 +24,7 @@ def validate(folder: solving.FolderArgument, as_json: JsonOption = False) -> Non
 
 def _check(result: "Result", label: str, as_json: bool) -> list[str]:
     """Put the new verdict in the summary, and return the reasons why it or any of its parts failed."""
+    from dercam_mn._studies.resilient import validate_events
     from dercam_mn._studies.saved import validate_again
 
     if "dispatch" not in result.tables:
@@ -34,10 +35,15 @@ def _check(result: "Result", label: str, as_json: bool) -> list[str]:
         result.summary["validation"] = {"passed": not reasons, "parts": parts}
         return reasons
     validation, violations = validate_again(result)
+    if "resilience" in result.summary:
+        validation, violations = validate_events(result, validation, violations)
     result.summary["validation"] |= validation
     if result.summary["status"] in ("optimal", "validation_failed"):
         result.summary["status"] = "optimal" if validation["passed"] else "validation_failed"
     if not as_json:
         say(f"\n{label}: {result.summary['name']}")
         print_validation(validation, violations, result.steps)
+        for part in result.parts.values():
+            if event := part.summary.get("event"):
+                say(f"  {event['name']}: {'passed' if part.summary['validation']['passed'] else 'FAILED'}")
     return [f"{label} failed validation: {line}." for line in violation_lines(violations, result.steps)[:1]]

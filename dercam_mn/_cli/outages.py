@@ -1,0 +1,103 @@
+"""`dercam-mn outages`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dercam_mn._cli import solving
+from dercam_mn._cli.common import JsonOption
+from dercam_mn._cli.summary_text import amount
+from dercam_mn._cli.terminal import print_notes, print_table, say
+from dercam_mn._errors import InputError, Note, Problem
+
+if TYPE_CHECKING:
+    from dercam_mn._result.result import Result
+
+
+def outages(
+    folder: solving.FolderArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: DIR/outages.")
+    ] = None,
+    outage: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Use this outage's critical loads and fuel. Default: the first."),
+    ] = None,
+    max_hours: Annotated[
+        int | None,
+        typer.Option(metavar="H", help="The longest outage. Default: a week, or the case's longest."),
+    ] = None,
+    critical_share: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of every load, in place of the case's shares.")
+    ] = None,
+    fuel_limits: Annotated[
+        list[str] | None,
+        typer.Option("--fuel-limit", metavar="FUEL=KWH", help="The fuel at hand. Repeatable."),
+    ] = None,
+    start_state_of_charge: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of every store. Default: as the design dispatches it."),
+    ] = None,
+    checks: Annotated[int, typer.Option(metavar="N", help="Starts to solve with the full model too.")] = 8,
+    xlsx: solving.XlsxOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the share of outages that a saved design survives, by length, over every start hour of the year."""
+    from dercam_mn._result.folder import load_result
+    from dercam_mn._result.ownership import check_target
+    from dercam_mn._studies.outages import outages as study
+
+    design, out = load_result(folder), out or folder / "outages"
+    if out.resolve() == folder.resolve():
+        raise InputError(
+            Problem("--out would replace the design.", "Leave it out, or give another folder.", str(out))
+        )
+    check_target(out)
+    result = study(
+        design,
+        outage=outage,
+        max_hours=max_hours,
+        critical_share=critical_share,
+        fuel_limit_kwh=dict(map(_fuel_limit, fuel_limits or ())),
+        start_state_of_charge=start_state_of_charge,
+        checks=checks,
+    )
+    solving.deliver(result, out, xlsx, as_json, _print_outages)
+
+
+def _fuel_limit(text: str) -> tuple[str, float]:
+    fuel, _, kwh = text.rpartition("=")
+    try:
+        return fuel.strip(), float(kwh)
+    except ValueError:
+        cause = f"--fuel-limit {text} is not a fuel and an amount."
+        raise InputError(Problem(cause, "Write it as diesel=20000, in kWh of fuel.")) from None
+
+
+def _print_outages(result: "Result") -> None:
+    summary = result.summary
+    say(f"{summary['name']}: outages from {summary['starts']:,} starts")
+    rows = [
+        (
+            each["hours"],
+            f"{100 * each['share_survived']:.2f} %",
+            amount(each["mean_unserved_kwh"]),
+            amount(each["max_unserved_kwh"]),
+        )
+        for each in summary["by_length"]
+    ]
+    print_table("", ("hours", "survived", "mean unserved, kWh", "most unserved, kWh"), rows)
+    if weakest := summary["weakest"]:
+        say(
+            f"\nThe weakest start is {weakest['start']}: it lasts {weakest['survived_h']:g} h, and leaves "
+            f"{amount(weakest['unserved_kwh'])} kWh unserved in {summary['max_hours']} h."
+        )
+    else:
+        say(f"\nEvery outage of up to {summary['max_hours']} h is survived.")
+    if count := sum((checks := summary["checks"]).values()):
+        say(
+            f"Of {count} sample starts, the full model agrees at {checks['agrees']}, lasts longer at "
+            f"{checks['longer']} and fails sooner at {checks['shorter']}."
+        )
+    print_notes(Note(**note) for note in summary["notes"])

@@ -1,0 +1,126 @@
+"""Network models made of others: an event's, and one for the periods of several."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._feeder.network_model import Evaluation, Limit, NetworkModel
+from dercam_mn._feeder.power_flow import gradients, solve_voltages
+from dercam_mn._feeder.refined import RefinedModel
+
+# In units of what validation tolerates: twice what a solve may leave a limit broken by.
+_LIMIT_ALLOWANCE = 0.2
+# Validation tolerates five times the solver's tolerance on the losses, and so on reactive power.
+_KVAR_UNIT_PER_TOLERANCE = 5
+
+
+class _ForSolving(NetworkModel):
+    """The solver only evaluates. Results and messages come from the models that this one is made of."""
+
+    @property
+    def limits(self) -> list[Limit]:
+        raise TypeError("Ask the model of the step's own network.")
+
+    def flow(self, injections: Floats) -> NoReturn:
+        raise TypeError("Ask the model of the step's own network.")
+
+
+class EventModel(_ForSolving):
+    """A refined model. An island has two more ports, the most and the least kvar that its slack can add, as limits.
+
+    A design is often just large enough, to within the tolerances of the solve that found it. So that it passes
+    when it is tried again, a lenient model forgives those tolerances, which lie well inside those of validation.
+    """
+
+    def __init__(self, inner: RefinedModel, is_island: bool, tolerance_kw: float, is_lenient: bool) -> None:
+        self.inner, self.is_island, self.tolerance_kw, self.is_lenient = (
+            inner,
+            is_island,
+            tolerance_kw,
+            is_lenient,
+        )
+
+    def evaluate(self, steps: Ints, injections: Floats) -> Evaluation:
+        return _EventPoint(self, steps, injections)
+
+
+class _EventPoint(Evaluation):
+    def __init__(self, model: EventModel, steps: Ints, injections: Floats) -> None:
+        self._model, self._width = model, injections.shape[1]
+        inner, own = model.inner, injections[:, : self._width - 2 * model.is_island]
+        point = self._point = inner.evaluate(steps, own)
+        self.collapsed, self.values, self.worth_adding = (
+            point.collapsed,
+            point.values.copy(),
+            point.worth_adding,
+        )
+        self._unit_kvar = _KVAR_UNIT_PER_TOLERANCE * model.tolerance_kw
+        if model.is_island:
+            grid = inner.grid
+            self._voltage, self._power, _ = solve_voltages(grid, inner.power(steps, own))
+            sent = (1j * inner.exchange_weights @ self._voltage).real
+            needed_kvar = (sent - self._power[grid.slack].imag.sum(axis=0)) * grid.base_kva
+            excess = (needed_kvar - injections[:, -2:].T) * [[1], [-1]] / self._unit_kvar
+            excess[:, self.collapsed] = -np.inf
+            self.values = np.vstack([self.values, excess])
+            self.worth_adding = np.vstack([self.worth_adding, excess > 0])
+        if model.is_lenient:
+            self.values[0] -= model.tolerance_kw
+            self.values[1:] -= _LIMIT_ALLOWANCE
+
+    def slopes(self, function: Ints, step: Ints) -> tuple[Floats, Floats]:
+        inner, count = self._model.inner, len(self._point.values)
+        slopes, steepest = np.zeros((len(function), self._width)), np.full(len(function), 1 / self._unit_kvar)
+        if (own := function < count).any():
+            of_own, steepest[own] = self._point.slopes(function[own], step[own])
+            slopes[own, : of_own.shape[1]] = of_own
+        if (reactive := np.flatnonzero(~own)).size:
+            grid, side = inner.grid, function[reactive] - count
+            weights = np.tile(1j * inner.exchange_weights[:, None], len(reactive))
+            by_bus = gradients(grid, self._voltage, self._power, weights, step[reactive])
+            by_bus[grid.slack] = -1j
+            slopes[reactive, :-2] = inner.at_ports(by_bus * grid.base_kva)[0]
+            slopes[reactive, side - 2] = -1
+            slopes[reactive] *= (1 - 2 * side[:, None]) / self._unit_kvar
+        return slopes, steepest
+
+
+class JoinedModel(_ForSolving):
+    """Each member serves a run of steps, and reads as many ports as it has. None stands for a lossless busbar."""
+
+    def __init__(
+        self, members: Sequence[NetworkModel | None], steps: Sequence[int], widths: Sequence[int]
+    ) -> None:
+        self.members, self.widths, self.firsts = members, widths, np.cumsum([0, *steps[:-1]])
+
+    def evaluate(self, steps: Ints, injections: Floats) -> Evaluation:
+        return _JoinedPoint(self, steps, injections)
+
+
+class _JoinedPoint(Evaluation):
+    def __init__(self, model: JoinedModel, steps: Ints, injections: Floats) -> None:
+        self._width, self._member = injections.shape[1], np.searchsorted(model.firsts, steps, "right") - 1
+        self._place, self._points = np.zeros(len(steps), dtype=np.int64), {}
+        for index in np.unique(self._member).tolist():
+            if member := model.members[index]:
+                own = np.flatnonzero(self._member == index)
+                self._place[own] = np.arange(len(own))
+                ports = injections[own, : model.widths[index]]
+                self._points[index] = member.evaluate(steps[own] - model.firsts[index], ports)
+        shape = max((len(point.values) for point in self._points.values()), default=2), len(steps)
+        self.values, self.worth_adding = np.full(shape, -np.inf), np.zeros(shape, dtype=bool)
+        self.values[0], self.collapsed = 0, np.zeros(len(steps), dtype=bool)
+        for index, point in self._points.items():
+            place = slice(len(point.values)), self._member == index
+            self.values[place], self.worth_adding[place] = point.values, point.worth_adding
+            self.collapsed[place[1]] = point.collapsed
+
+    def slopes(self, function: Ints, step: Ints) -> tuple[Floats, Floats]:
+        slopes, steepest = np.zeros((len(function), self._width)), np.ones(len(function))
+        for index, point in self._points.items():
+            if (own := self._member[step] == index).any():
+                of_own, steepest[own] = point.slopes(function[own], self._place[step[own]])
+                slopes[own, : of_own.shape[1]] = of_own
+        return slopes, steepest

@@ -1,0 +1,104 @@
+"""The pieces into which a feeder falls without the grid or without a line, each as a Grid of its own."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from dercam_mn._arrays import Bools, Ints
+from dercam_mn._case.resilience import Resilience
+from dercam_mn._feeder.branches import element_names
+from dercam_mn._feeder.grid import Grid, grid_of
+from dercam_mn._readers.feeders.nets import quietly
+from dercam_mn._site.site import Site
+
+
+@dataclass(frozen=True)
+class Piece:
+    nodes: tuple[int, ...]  # the site's, in order
+    is_island: bool
+    line: str | None  # the one that is out
+
+
+def pieces_of(site: Site, has_grid: bool, line: str | None) -> list[Piece]:
+    """All that the grid still reaches is one piece, behind one meter. Every other piece is an island."""
+    if not (grid := site.grid):
+        return [Piece(tuple(range(len(site.nodes))), not has_grid, None)]
+    branches = grid.branches
+    is_in = np.ones(len(branches.element), dtype=bool)
+    if line is not None:
+        is_in = branches.element != branches.element_names.index(line)
+    dead = np.zeros(0, dtype=np.int64) if has_grid else _upstream_buses(site, grid, is_in)
+    of_bus = _components(grid, is_in & ~np.isin(branches.buses, dead).any(axis=0))
+    supplied = of_bus.max() + 1
+    if has_grid:
+        of_bus[np.isin(of_bus, of_bus[grid.slack])] = supplied
+    of_bus[dead] = -1
+    of_node = _with_thermal_nodes(site, of_bus[grid.bus])
+    return [
+        Piece(tuple(np.flatnonzero(of_node == label).tolist()), label != supplied, line)
+        for label in dict.fromkeys(of_node[of_node >= 0].tolist())
+    ]
+
+
+def _components(grid: Grid, is_in: Bools) -> Ints:
+    start, end = grid.branches.buses[:, is_in]
+    joined = sp.coo_matrix((np.ones(len(start)), (start, end)), grid.admittance.shape)
+    return np.array(connected_components(joined, directed=False)[1], dtype=np.int64)
+
+
+def _upstream_buses(site: Site, grid: Grid, is_in: Bools) -> Ints:
+    """Slack buses at which nothing stands and that join nothing. The island's breaker leaves them outside."""
+    case, ends = site.case, grid.branches.buses[:, is_in]
+    used = {load.node for load in case.loads}.union(
+        *(each.nodes or () for each in case.technologies.values())
+    )
+    is_used = np.isin(grid.nodes, list(used)) | site.demand.fixed_kva[: len(grid.nodes)].any(axis=1)
+    idle = np.setdiff1d(grid.slack, grid.bus[is_used])
+    return idle[np.array([len(np.unique(ends[::-1][ends == bus])) <= 1 for bus in idle], dtype=bool)]
+
+
+def _with_thermal_nodes(site: Site, of_grid_node: Ints) -> Ints:
+    """A node that is not on the feeder goes with a node that its pipes reach, or else with the largest piece."""
+    of_node = np.append(of_grid_node, np.full(len(site.nodes) - len(of_grid_node), -1))
+    is_loose = np.arange(len(of_node)) >= len(of_grid_node)
+    piped = [(site.node_index[pipe.start], site.node_index[pipe.end]) for pipe in site.pipes]
+    for _ in range(is_loose.sum()):
+        for one, other in (*piped, *(pair[::-1] for pair in piped)):
+            if is_loose[one] and of_node[one] < 0:
+                of_node[one] = of_node[other]
+    of_node[is_loose & (of_node < 0)] = np.bincount(of_node[of_node >= 0], minlength=1).argmax()
+    return of_node
+
+
+def grid_of_piece(site: Site, piece: Piece, former: int | None) -> Grid | None:
+    """With the grid-forming node as an island's only slack. None if the piece has no bus besides its slacks."""
+    import pandapower
+
+    if not (grid := site.grid) or not (network := site.case.network):
+        return None
+    inside = np.array([node for node in piece.nodes if node < len(grid.nodes)], dtype=np.int64)
+    slack = grid.slack if former is None else grid.bus[[former]]
+    if np.isin(grid.bus[inside], slack).all():
+        return None
+    if former is None and piece.line is None:
+        return grid
+    net = copy.deepcopy(grid.net)
+    for (table, index), name in element_names(net).items():
+        if name == piece.line:
+            net[table].loc[index, "in_service"] = False
+    outside = np.delete(grid.net_bus, inside)
+    net.bus.loc[outside, "in_service"] = False
+    for table in ("line", "trafo"):
+        net[table].loc[net[table].filter(regex="_bus$").isin(outside).any(axis=1), "in_service"] = False
+    net.ext_grid.loc[net.ext_grid.bus.isin(outside), "in_service"] = False
+    with quietly():
+        if former is not None:
+            for table in ("ext_grid", "gen", "sgen", "storage"):
+                net[table]["in_service"] = False
+            stated = (site.case.resilience or Resilience()).grid_forming.voltage_pu
+            voltage_pu = stated or float(np.clip(1, network.min_voltage_pu, network.max_voltage_pu))
+            pandapower.create_ext_grid(net, grid.net_bus[former], voltage_pu, name="grid-forming unit")
+        return grid_of(net, dict(zip(grid.net_bus.tolist(), grid.nodes, strict=True)))
