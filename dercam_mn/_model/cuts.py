@@ -13,6 +13,7 @@ from dercam_mn._case.technologies import Storage
 from dercam_mn._model.feeds import PlaceRows, givers_and_takers
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.rules import rival_groups
+from dercam_mn._site.conversion import driving_carrier
 from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
 
 # The nodes and columns whose sum at a node is at least 1 wherever a source gives anything.
@@ -63,13 +64,13 @@ def _gate(model: Model, flow: NodeFlow) -> _Gate | None:
 def _add_step_cuts(model: Model, source: list[NodeFlow], gate: _Gate, takers: list[NodeFlow]) -> None:
     """given ≤ gate · load + what else it may feed. A small taker, such as an air conditioner, counts as load."""
     name, carrier, nodes = source[0].name, source[0].carrier, source[0].nodes
-    demand = model.site.demand
+    demand, specs = model.site.demand, model.site.case.technologies
     load_kw = np.maximum(demand.kw[carrier], -demand.fixed_kva.real * (carrier == "electricity")).clip(0)
     peak_kw = load_kw.max(axis=1, keepdims=True)
     rows = PlaceRows(model, f"served by {name}", carrier, nodes)
     rows.add(1, source)
     for flow in takers:
-        if flow.name in model.sizes:
+        if flow.name in specs and driving_carrier(specs[flow.name]) == carrier:
             most_kw = flow.factor * model.upper(flow.columns)
             is_small = most_kw <= peak_kw[flow.nodes]
             load_kw[flow.nodes] += np.where(is_small, most_kw, 0)
