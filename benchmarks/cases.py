@@ -1,4 +1,4 @@
-"""The suite's own cases. `python -m benchmarks.cases NAME FOLDER [CASE]` writes FOLDER/case.yaml.
+"""The suite's own cases. `python -m benchmarks.cases NAME FOLDER` writes FOLDER/case.yaml.
 
 They take the tariff and the technologies of example:feeder33, and their series from the package's dependencies.
 """
@@ -8,13 +8,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from ruamel.yaml import YAML
 
-import dercam_mn
 from dercam_mn._case.examples import example_file
-from dercam_mn._result.saved_inputs import CASE_FILE, saved_inputs
-from dercam_mn._site.build import build_site
+from dercam_mn._result.saved_inputs import CASE_FILE
 
 SEED = 2017
 _KV = 12.47
@@ -101,27 +98,9 @@ def with_days(case: dict, days: int, steps_a_day: int) -> dict:
     return case
 
 
-def every_day(source: str, folder: Path) -> dict:
-    """A case on typical days, with each day of its year as a period instead."""
-    site = build_site(dercam_mn.load_case(source))
-    files = saved_inputs(site)
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
-    series = pd.read_csv(folder / "series.csv").drop(columns="timestamp")
-    series.to_csv(folder / "series.csv", index_label="step")
-    periods = [
-        {"name": str(day.date()), "days": 1, "step_hours": [1] * 24, "months": [day.month]}
-        | {"day_type": "weekday" if day.weekday() < 5 else "weekend"}
-        for day in site.inputs.hours[::24]
-    ]
-    return json.loads(files[CASE_FILE]) | {"time": {"method": "given", "periods": periods}}
-
-
-def write(name: str, folder: Path, source: str | None = None) -> Path:
+def write(name: str, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    if source:
-        case = every_day(source, folder)
-    elif name == "oberrhein179":
+    if name == "oberrhein179":
         case = oberrhein()
     elif name == "tiny":
         case = with_days(generated(5, folder), days=2, steps_a_day=6)
@@ -134,4 +113,4 @@ def write(name: str, folder: Path, source: str | None = None) -> Path:
 
 
 if __name__ == "__main__":
-    write(sys.argv[1], Path(sys.argv[2]), *sys.argv[3:])
+    write(sys.argv[1], Path(sys.argv[2]))

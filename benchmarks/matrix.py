@@ -12,7 +12,8 @@ class Run:
 
     case: str
     tool: str = "design"
-    days: int | None = None  # 365 for every day of the year
+    days: int | None = None  # 365 for time.method: full_year
+    full_year: bool = False  # certified on every hour
     single_node: bool = False
     method: str = "auto"
     power_flow: str = "refined"
@@ -22,7 +23,12 @@ class Run:
     @property
     def mode(self) -> str:
         """How it differs from a plain design."""
-        words = {"days": "365 days", "single_node": "single-node", "workers": "1 worker"}
+        words = {
+            "days": "365 days",
+            "full_year": "full-year",
+            "single_node": "single-node",
+            "workers": "1 worker",
+        }
         changed = [field.name for field in fields(self)[1:] if getattr(self, field.name) != field.default]
         return ", ".join(words.get(name, getattr(self, name)) for name in changed) or "default"
 
@@ -64,6 +70,9 @@ def groups(files: list[str]) -> dict[str, list[Run]]:
             for solver in ("highs", "gurobi")
         ],
         "files": [Run(case) for case in files],
+        "full-year": [
+            Run(case, full_year=is_asked) for case in (*both, *files) for is_asked in (False, True)
+        ],
         "steps": [Run(THIRTY_THREE), Run(THIRTY_THREE, days=365)],
         "large": [Run(THIRTY_THREE), Run(LARGE)],
         "generated": [Run("generated70"), Run("generated500")],

@@ -81,7 +81,7 @@ class Bench:
     def _arguments(self, run: Run, limit_s: float) -> list:
         if run.tool == "runpp":
             return ["-m", "benchmarks.runpp_loop", self._folders[Run(run.case)]]
-        common = [self._source(run.case, run.days), "--time-limit", limit_s]
+        common = [self._source(run.case), "--time-limit", limit_s]
         if run.tool != "design":
             return ["-m", "benchmarks.pypsa_baseline", *common, *["--lossless"] * ("lossless" in run.tool)]
         out = self._folders[run] = self._scratch / f"result-{len(self._folders)}"
@@ -89,15 +89,16 @@ class Bench:
             *("-m", "dercam_mn", "design", *common, "--out", out, "--json", "--quiet"),
             *("--method", run.method, "--power-flow", run.power_flow, "--solver", run.solver),
             *("--workers", run.workers, *["--single-node"] * run.single_node),
+            *["--full-year"] * run.full_year,
+            *["--set", "time.method=full_year"] * bool(run.days),
         ]
 
-    def _source(self, case: str, days: int | None = None) -> str | Path:
-        if not days and (case in self._files or case in EXAMPLES):
+    def _source(self, case: str) -> str | Path:
+        if case in self._files or case in EXAMPLES:
             return self._files.get(case) or EXAMPLES[case]
-        folder = self._scratch / f"{case}-{days}"
+        folder = self._scratch / case
         if not (folder / "case.yaml").exists():
             command = [sys.executable, "-m", "benchmarks.cases", case, folder]
-            command += [self._source(case)] if days else []
             subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True)
         return folder / "case.yaml"
 

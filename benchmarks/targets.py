@@ -30,6 +30,10 @@ def targets(records: dict[Run, dict]) -> Iterator[dict]:
         elif usual and run == Run(run.case, days=365):
             for name, key in (("time", "wall_s"), ("memory", "peak_mb")):
                 yield _at_most(f"{record['case']}: {name} for 365 days over 36", record, usual, key, 12)
+        elif usual and run == Run(run.case, full_year=True):
+            yield _at_most(
+                f"{record['case']}: time of --full-year over a plain design", record, usual, "wall_s", 12
+            )
         elif run == Run(LARGE) and Run(THIRTY_THREE) in records:
             yield from _large(record, records)
 

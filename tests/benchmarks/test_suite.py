@@ -146,7 +146,8 @@ def test_generated_feeders_are_seeded_and_a_year_keeps_its_energy(tmp_path):
     for name in ("case.yaml", "feeder.json"):
         assert first.with_name(name).read_bytes() == second.with_name(name).read_bytes()
     typical, year = (
-        build_site(dercam_mn.load_case(each)) for each in (first, cases.write("", tmp_path / "c", str(first)))
+        build_site(dercam_mn.load_case(first, overrides=[f"time.method={method}"]))
+        for method in ("typical_days", "full_year")
     )
     assert (len(typical.grid.nodes), len(typical.timeline), len(year.timeline)) == (70, 864, 8760)
     kwh = [site.demand.kw["electricity"] @ site.timeline.hours_a_year for site in (typical, year)]
