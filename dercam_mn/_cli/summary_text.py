@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dercam_mn._cli.resilience_text import print_resilience
 from dercam_mn._cli.terminal import print_notes, print_table, say
 from dercam_mn._errors import Note
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from dercam_mn._result.result import Result
 
 _MOST_SITES_LISTED = 6
+_MOST_LIMITS_LISTED = 3
 _STOPPED = {
     "time_limit": "The time limit was reached",
     "interrupted": "The search was interrupted",
@@ -48,7 +50,26 @@ def print_design(result: "Result") -> None:
     print_validation(summary["validation"], result.violations, result.steps)
     if "year" in summary:
         _print_year(summary)
+    print_resilience(result)
+    _print_limits(result)
     print_notes(Note(**note) for note in summary["notes"])
+
+
+def _print_limits(result: "Result") -> None:
+    if (limits := result.tables.get("binding_limits")) is None:
+        return
+    rows = [
+        (
+            row["kind"].replace("_", " "),
+            row["place"],
+            amount(row["binding_hours"]),
+            amount(row["cost_per_year"]),
+            row["for_each"],
+        )
+        for row in limits.head(_MOST_LIMITS_LISTED).to_dict("records")
+    ]
+    header = ("limit", "at", "hours", f"{result.summary['currency']} a year", "for each")
+    print_table("The dearest limits that bind", header, rows)
 
 
 def _nines(count: float | None) -> str:

@@ -29,12 +29,8 @@ def add_joins(model: Model) -> None:
         )
         model.constrain(f"most join {name}", (1, join), (-spec.max_state_of_charge, size), upper=0)
         model.constrain(f"least join {name}", (1, join), (-spec.min_state_of_charge, size), lower=0)
-        model.constrain(f"opening {name}", (1, opening), (-1, join), lower=0, upper=0)
-        short, over = model.columns(
-            f"missed join {name}",
-            (2, *opening.shape),
-            period=periods,
-            penalty=_PENALTY_MARKUP * model.scales.penalty_per_kw,
-        )
-        closing = (1, model.levels[name][:, lasts]), (1, short), (-1, over)
-        model.constrain(f"closing {name}", *closing, (-1, np.roll(join, -1, axis=1)), lower=0, upper=0)
+        ends = np.array([opening, model.levels[name][:, lasts]])
+        joins = np.array([join, np.roll(join, -1, axis=1)])
+        penalty = _PENALTY_MARKUP * model.scales.penalty_per_kw
+        short, over = model.columns(f"missed join {name}", (2, *ends.shape), period=periods, penalty=penalty)
+        model.constrain(f"join {name}", (1, ends), (1, short), (-1, over), (-1, joins), lower=0, upper=0)

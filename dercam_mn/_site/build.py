@@ -58,6 +58,11 @@ def build_site(case: Case) -> Site:
             buses = len(inputs.feeder.net.bus)
             limits.refuse_over(limits.MAX_BUSES, buses, "buses", ("network",), "Study one feeder at a time.")
             grid = grid_of(inputs.feeder.net, inputs.feeder.node_names)
+    if grid and len(grid.slack) > 1 and not case.tariff:
+        cause = (
+            f"The site is isolated, but its {len(grid.slack)} external grids would pass power to each other."
+        )
+        problems.add(("network",), cause, "Leave one in service, or add a tariff.")
     nodes = nodes_of(case, inputs.feeder, grid, problems) if grid or not case.network else ()
     problems.raise_any()
     site = _assemble(case, inputs, nodes, grid, *_reduce(case, inputs, nodes, grid))

@@ -18,6 +18,7 @@ from dercam_mn._studies.loading import located
 from dercam_mn._studies.optimise import optimise
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import result_of
+from dercam_mn._studies.reachable_nines import check_reachable
 from dercam_mn._studies.resilient import resilient_result
 
 
@@ -51,6 +52,7 @@ def design(
 
 
 def design_site(site: Site, options: Options, full_year: bool = False) -> Result:
+    check_reachable(site)
     if site.timeline.is_chained:
         result = on_whole_year(site, options, _solved)
     elif full_year:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from dercam_mn._case.technologies import Storage
+from dercam_mn._check.violations import NO_STEP
 from dercam_mn._errors import InfeasibleError, InputError, Problem, SolverError
+from dercam_mn._resilience.results import with_violations
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import on_days, year_of
 from dercam_mn._site.site import Site
@@ -19,7 +21,7 @@ from dercam_mn._timeline.real_days import day_names, with_real_days
 
 Solve = Callable[[Site, Options], Result]
 
-MOST_ROUNDS = 10
+MOST_ROUNDS = 6
 _WORST_DAYS_A_KIND = 3
 _MOST_NEW_DAYS = 24
 # Days on either side of a real day, from which storage may bring energy to it. The first that will do is used.
@@ -29,7 +31,10 @@ _START_SHARE = 0.2
 
 
 def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]:
-    """Design, replay, add the worst failing days, and again. Returns the site on every hour, and the last replay."""
+    """Design, replay, add the worst failing days, and again. Returns the site on every hour, and the last replay.
+
+    What added days cannot mend is designed on the whole year.
+    """
     if options.export_model:
         cause = "--full-year solves several models, so there is no one model to export."
         raise InputError(Problem(cause, "Leave out one of --full-year and --export-model."))
@@ -41,26 +46,26 @@ def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]
     design = periods.solved(solve, options, None)
     while True:
         result = replayed(year, design, for_replay)
+        _merge(result, design)
         rounds.append(_round(design, result))
-        left_s = limit_s and limit_s - (time.perf_counter() - started)
-        if result.summary["validation"]["passed"]:
-            stopped = None
-        elif not (stopped := _reason_to_stop(site, design, result, len(rounds), left_s)):
-            if not periods.mend(result):
-                stopped = "no day is left to add"
-            else:
-                try:
-                    design = periods.solved(solve, replace(options, time_limit_s=left_s), design)
-                    continue
-                except SolverError as error:
-                    stopped = f"the next design was not found ({error})"
+        real_days, left_s = periods.names, limit_s and limit_s - (time.perf_counter() - started)
+        stopped = _reason_to_stop(site, design, result, left_s)
+        if stopped or result.summary["validation"]["passed"]:
+            break
+        again = replace(options, time_limit_s=left_s)
+        try:
+            if len(rounds) < MOST_ROUNDS and (mended := periods.mended(solve, again, design, result)):
+                design = mended
+                continue
+            result, real_days = by_date(year, solve(_starting_from(year, design), again)), []
+            rounds.append(_round(result, result))
+        except SolverError as error:
+            stopped = f"the next design was not found ({str(error).rstrip('.')})"
         break
-    _merge(result, design)
-    result.summary["year"] |= {"rounds": rounds, "real_days": periods.names, "stopped": stopped}
-    result.summary["timing"] = {"earlier_rounds_s": 0.0} | result.summary["timing"]
-    seconds = time.perf_counter() - started
-    result.summary["timing"]["earlier_rounds_s"] = seconds - result.summary["seconds"]
-    result.summary["seconds"] = seconds
+    summary, seconds = result.summary, time.perf_counter() - started
+    summary["year"] |= {"rounds": rounds, "real_days": real_days, "stopped": stopped}
+    summary["timing"] = {"designing_s": seconds - summary["seconds"]} | summary["timing"]
+    summary["seconds"] = seconds
     return year, result
 
 
@@ -124,8 +129,8 @@ class _DesignPeriods:
                     raise
                 self._reaches.pop(0)
 
-    def mend(self, result: Result) -> bool:
-        """Take in what a replay found. Returns whether anything changed."""
+    def mended(self, solve: Solve, options: Options, design: Result, result: Result) -> Result | None:
+        """The next design, after a replay that failed. None if these periods can do no more."""
         before, cap_kg = self.real, self._cap_kg
         worst = worst_days(result.violations)
         if known := before.intersection(worst):
@@ -136,7 +141,14 @@ class _DesignPeriods:
         if cap_kg is not None and (result.violations.kind == "emissions_cap").any():
             excess_kg = result.summary["emissions_kg"] - (self._site.case.objective.max_emissions_kg or 0)
             self._cap_kg = max(cap_kg - 1.2 * excess_kg, 0.0)
-        return self.real != before or self._cap_kg != cap_kg
+        if self.real == before and self._cap_kg == cap_kg:
+            return None
+        try:
+            return self.solved(solve, options, design)
+        except InfeasibleError:
+            if self._cap_kg == self._site.case.objective.max_emissions_kg:
+                raise
+            return None  # the cap that could not be kept was our own
 
 
 def worst_days(violations: pd.DataFrame) -> list[int]:
@@ -167,15 +179,14 @@ def _starting_from(site: Site, design: Result) -> Site:
     return replace(site, placements=placements)
 
 
-def _reason_to_stop(
-    site: Site, design: Result, result: Result, rounds: int, left_s: float | None
-) -> str | None:
+def _reason_to_stop(site: Site, design: Result, result: Result, left_s: float | None) -> str | None:
+    if result.summary["validation"]["passed"]:
+        return None
     reasons = {
         "the design is fixed": site.fixed_pools is not None,
         "the search was interrupted": "interrupted" in (design.summary["status"], result.summary["status"]),
         "the design fails on its own periods too": not design.summary["validation"]["passed"],
         "the time limit was reached": left_s is not None and left_s <= 0,
-        f"{MOST_ROUNDS} rounds did not mend it": rounds >= MOST_ROUNDS,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -199,8 +210,18 @@ def _merge(result: Result, design: Result) -> None:
         and summary["status"] != "interrupted"
     ):
         summary["status"] = design.summary["status"]
+    result.parts |= design.parts
+    if not design.summary.get("resilience", {}).get("passed", True):
+        of_events = design.violations[design.violations.step == NO_STEP]
+        summary["validation"], result.tables["violations"] = with_violations(
+            summary["validation"], result.violations, of_events
+        )
+        if summary["status"] == "optimal" and not summary["validation"]["passed"]:
+            summary["status"] = "validation_failed"
     # The replay's sizes are fixed, so its own notes cannot say that one has reached a bound.
     summary["notes"] += [note for note in design.summary["notes"] if note not in summary["notes"]]
+    # What a limit costs a planner includes the plant that it calls for, which a replay takes as given.
+    result.tables["binding_limits"] = design.binding_limits
     summary |= {key: value for key, value in design.summary.items() if key not in summary}
     result.tables |= {
         name: table

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dercam_mn._case.technologies import Storage
 from dercam_mn._check.books import Books
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._plain import plain
@@ -14,10 +15,11 @@ from dercam_mn._site.build import on_days
 from dercam_mn._site.fixed import with_design
 from dercam_mn._site.site import Site
 from dercam_mn._studies.appraisal import appraised
+from dercam_mn._studies.availability import with_availability
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import result_of
 from dercam_mn._studies.saved import site_of
-from dercam_mn._studies.year_dispatch import dispatch_year
+from dercam_mn._studies.year_dispatch import dispatch_year, without_scarcity
 from dercam_mn._timeline.real_days import day_names
 
 
@@ -41,24 +43,38 @@ def replay(
         mend = f"Give one of its parts: {', '.join(result.parts)}." if result.parts else "Run design first."
         raise InputError(Problem(f"This is a result of {kind}, and only a design can be replayed.", mend))
     year = on_days(site_of(result), None)
-    found = appraised(year, replayed(year, result, options), options)
+    found = with_availability(year, appraised(year, replayed(year, result, options), options))
     found.summary |= {"kind": "replay", "seconds": time.perf_counter() - started}
     return found
 
 
 def replayed(year: Site, design: Result, options: Options) -> Result:
     """`year` is the design's site on every hour. Cost, bound and gap are those of this design's dispatch."""
-    fixed = with_design(year, design.tables)
+    fixed = _with_reserves(with_design(year, design.tables))
     optimum = dispatch_year(fixed, options, design.summary["objective"]["value"])
     # The solver may have weighed the objective otherwise, and the result is of the case as stated.
     optimum.model.site = replace(optimum.model.site, case=year.case)
     result = by_date(fixed, result_of(fixed, optimum, options.power_flow))
+    without_scarcity(optimum, result.tables)
     result.summary["year"]["bound_is_for"] = "dispatch"
     if estimate := _estimate(design):
         total = result.summary["cost"]["total"]
         error = (estimate["cost"]["total"] - total) / abs(total) if total else None
         result.summary["estimate"] = estimate | {"error": error}
     return result
+
+
+def _with_reserves(site: Site) -> Site:
+    """What the stores must hold against an outage is not there for normal operation."""
+    if not (terms := site.case.resilience) or not terms.holds_reserve:
+        return site
+    placements = []
+    for each in site.placements:
+        if isinstance(spec := each.spec, Storage):
+            share = np.clip(terms.start_state_of_charge, spec.min_state_of_charge, spec.max_state_of_charge)
+            each = replace(each, spec=spec.model_copy(update={"min_state_of_charge": float(share)}))
+        placements.append(each)
+    return replace(site, placements=tuple(placements))
 
 
 def by_date(year: Site, result: Result) -> Result:

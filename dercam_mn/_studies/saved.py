@@ -7,6 +7,7 @@ import pandas as pd
 
 from dercam_mn._case.case import Case
 from dercam_mn._check.validation import validate
+from dercam_mn._control.calendar import run_site
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._feeder.grid import grid_of
 from dercam_mn._plain import plain
@@ -34,6 +35,8 @@ def case_of(result: Result) -> Case:
 
 def site_of(result: Result) -> Site:
     site = build_site(case_of(result))
+    if result.summary["kind"] == "operate":
+        return run_site(site, result.tables)
     if "year" in result.summary and not site.timeline.is_chained:
         site = on_days(site, None)
     return single_node(site) if result.summary["single_node"] else site

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from dercam_mn._case.case import Objective
@@ -54,6 +55,7 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
         weighted = {"minimise": "weighted", "emissions_weight_per_kg": per_unit}
         site = _with_objective(site, case.objective.model_copy(update=weighted))
     model = build_model(site, options.power_flow)
+    model.columns("nothing to decide", (1,), upper=0)  # a master problem needs a column
     program = _with_priced_slack(program_of(model))
     gap = min(case.solver.gap, WIDEST_GAP) if options.gap is None else options.gap
     built = time.perf_counter()
@@ -91,9 +93,17 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
         "integers": int(program.columns.integer.sum()),
     }
     seconds = built - started, time.perf_counter() - built
-    return Optimum(
-        model, values, objective, bound, cost_bound, "optimal" if is_close else stopped, run, *seconds
-    )
+    status, prices = "optimal" if is_close else stopped, search.prices if per_unit == 1 else None
+    return Optimum(model, values, objective, bound, cost_bound, status, run, *seconds, prices)
+
+
+def without_scarcity(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:
+    """Where fixed plant has nothing to spare, a dual is the price of slack, and no price of energy. Leave it out."""
+    prices = tables["marginal_prices"]
+    is_scarce = prices.price_per_kwh.abs() > 0.25 * _PENALTY_LEVEL * optimum.model.scales.penalty_per_kw
+    if is_scarce.any():
+        tables["marginal_prices"] = prices[~prices.step.isin(prices.step[is_scarce])].reset_index(drop=True)
+        tables["binding_limits"] = tables["binding_limits"].iloc[:0]
 
 
 def _with_objective(site: Site, objective: Objective) -> Site:

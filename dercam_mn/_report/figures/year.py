@@ -87,7 +87,7 @@ def _rounds(summary: dict[str, Any]) -> list[Block]:
 
 
 def _dates_axis() -> dict[str, Any]:
-    return axis(type="date", tickformat="%e %b", hoverformat="%a %e %b %Y", showgrid=False)
+    return axis(type="date", tickformat="%e %b", hoverformat="%a %e %b %Y", showgrid=False, ticks="outside")
 
 
 def _by_day(rows: pd.DataFrame, column: str, days: int) -> Floats:

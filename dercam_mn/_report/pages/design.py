@@ -7,10 +7,13 @@ from dercam_mn._report.blocks import Block, Bullets, Page, Section, Table, Text,
 from dercam_mn._report.figures import equipment, money
 from dercam_mn._report.figures.dispatch import Dispatch
 from dercam_mn._report.figures.feeder_map import feeder_maps
+from dercam_mn._report.figures.marginal import limit_costs_table, marginal_price_figure
 from dercam_mn._report.figures.network_state import NetworkState
 from dercam_mn._report.figures.validation import validation_figures
 from dercam_mn._report.figures.year import year_blocks
+from dercam_mn._report.pages.availability import availability_section
 from dercam_mn._report.pages.general import note_blocks, warnings_of
+from dercam_mn._report.pages.ride_through import resilience_section
 from dercam_mn._report.words import amount, fixed, frame_table, label, percent
 from dercam_mn._result.result import Result
 
@@ -57,21 +60,25 @@ def details(result: Result) -> list[Section]:
     return [
         *([Section("The whole year", year_blocks(result))] if "year" in result.summary else []),
         Section("Network", feeder_maps(state)),
+        resilience_section(result),
         Section("Money", _money(result)),
         Section(
             "Operation",
             [
                 Dispatch(result).figure(),
+                marginal_price_figure(result),
                 equipment.capacity_factor_figure(result),
                 equipment.energy_table(result),
                 equipment.equipment_table(result),
             ],
         ),
+        availability_section(result),
         Section(
             "Validation",
             [
                 _violations(result),
                 binding_table(state),
+                limit_costs_table(result),
                 *validation_figures(state),
                 _accuracy(result.summary["validation"]),
             ],
@@ -95,6 +102,7 @@ def validation_verdict(result: Result) -> Text:
     check = "AC validation" if len(result.buses) else "The audit of balances and costs"
     if not validation["passed"]:
         count = validation["violations"]
+        check = "The design" if "year" in result.summary else check
         return Text(f"{check} FAILED, with {count:,} violation{'s' * (count > 1)} over {span}.", "bad")
     return Text(f"{check} passed over {span}." + " No power flow was run." * (not len(result.buses)), "good")
 
