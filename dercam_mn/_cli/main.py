@@ -1,5 +1,8 @@
 """The command line. Each command has a file of its own, and imports the engine only when it runs."""
 
+import gc
+import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
@@ -43,6 +46,17 @@ def _top(
         say(context.get_help())
 
 
+def _start_lean() -> None:
+    """Most of a small run is start-up. These shortcuts are fair only because the process is our own."""
+    # pandapower imports these if it finds them, for plots that no command makes.
+    for unused in ("matplotlib", "seaborn"):
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    # Importing makes millions of objects and no garbage.
+    gc.set_threshold(200_000, 20, 20)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main() -> None:
+    _start_lean()
     prepare_streams()
     app(prog_name="dercam-mn", windows_expand_args=False)

@@ -14,6 +14,8 @@ from dercam_mn._solve.search import Search
 from dercam_mn._solve.tree import Proposal, Tree, dive
 
 _MOST_SOLVES = 20_000
+# While it is this cheap, the search goes on to a share of the gap, and so tells near-equal sites apart.
+_FINE_SOLVES, _FINE_SHARE = 1_000, 0.2
 _MOST_PASSES = 30
 _PATIENCE = 100
 
@@ -23,17 +25,24 @@ class _LiveRelaxation:
         self._live, self._search = live, search
         self.columns = live.program.columns
         self._integer = np.flatnonzero(self.columns.integer)
-        self.version = 0
+        self.version = self._solves = 0
+
+    @property
+    def cutoff(self) -> float:
+        search = self._search
+        is_fine = self._solves < _FINE_SOLVES and np.isfinite(search.cost)
+        return search.cost - _FINE_SHARE * search.allowance(0) if is_fine else search.cutoff
 
     def relaxed(self, lower: Floats, upper: Floats) -> Proposal | None:
         """Rows are added only while they could still rule the node out."""
         live, search, integer = self._live, self._search, self._integer
+        self._solves += 1
         live.set_bounds(integer, lower[integer], upper[integer])
         try:
             for _ in range(_MOST_PASSES):
                 if (point := live.solve(0.1 * search.allowance(0), strictly=False, passes=1)) is None:
                     return None
-                if not point.bound < search.cutoff < point.estimate - 0.1 * search.allowance(0):
+                if not point.bound < self.cutoff < point.estimate - 0.1 * search.allowance(0):
                     break
             assert point
             return Proposal(point.values, point.bound)
@@ -52,7 +61,7 @@ def branch_and_cut(live: LiveProgram, search: Search, complete: Callable[[Floats
 
     def should_stop() -> bool:
         search.report(tree.bound)
-        return search.must_stop() or tree.bound >= search.cutoff or tree.solves > _MOST_SOLVES
+        return search.must_stop() or tree.bound >= relaxation.cutoff or tree.solves > _MOST_SOLVES
 
     while (design := tree.lowest_whole(columns.integer, should_stop)) is not None:
         if (key := design[columns.integer].astype(np.int64).tobytes()) in seen:
