@@ -21,14 +21,19 @@ def settled(program: Program, backend: Backend, values: Floats, losses_kw: Float
         after_kw = np.clip(before_kw + losses_kw - values[ports.losses], -most_export, most_import)
         values[ports.exchange] = np.maximum([after_kw, -after_kw], 0)
         values[ports.losses] += after_kw - before_kw
-    # Rounding can leave the design's own rows a hair short. Then the design stays, and only its accounts move.
+    # Rounding can leave the design's own rows a hair short, so that trimming fails or loses what a size had just
+    # reached. Then the design stays, and only its accounts move.
+    before, options = program.value(values, 1.0), []
     for free in (np.flatnonzero(columns.period == DESIGN), np.flatnonzero(columns.is_account)):
-        if not free.size:
-            return values
-        if (least := _least_design(program, backend, values, free)) is not None:
-            values[free] = least
-            return values
-    raise SolverError("The dispatch cannot be billed: its accounts contradict each other.")
+        least = _least_design(program, backend, values, free) if free.size else values[free]
+        if least is not None:
+            options.append(values.copy())
+            options[-1][free] = least
+            if program.value(options[-1], 1.0) <= before + 1e-6 * abs(before):
+                break
+    if not options:
+        raise SolverError("The dispatch cannot be billed: its accounts contradict each other.")
+    return min(options, key=lambda each: program.value(each, 1.0))
 
 
 def _least_design(program: Program, backend: Backend, values: Floats, design: Ints) -> Floats | None:
