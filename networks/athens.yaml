@@ -129,7 +129,8 @@ loads:
        4.88, 5.39, 5.39, 5.05, 4.38, 3.2, 2.19]
 
 scenarios:
-  persistence:                  # the controller expects the day before; heat that it then misjudges can be vented
+  # With no day behind it, the controller expects the latest load to stay. Heat that it misjudges can be vented.
+  persistence:
     operation.forecast: persistence
     technologies.chp.may_vent: true
   battery:                      # the paper's central battery, with its PUBLISHED losses and an ASSUMED size

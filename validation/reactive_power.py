@@ -23,7 +23,7 @@ VARIANTS = {
 
 def main() -> None:
     print(
-        "| Reactive power | Cost, USD a year | Gap | Saving | PV, kW | Battery, kWh | Engines, kW | Losses, MWh | AC check |"
+        "| Reactive power | USD a year | Gap | Saving | PV, kW | Battery, kWh | Engines, kW | Losses, MWh | AC check |"
     )
     print("|---|---:|---:|---:|---:|---:|---:|---:|---|")
     first = None

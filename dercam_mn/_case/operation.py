@@ -53,6 +53,8 @@ class Operation(Section):
     """Each horizon ends with its stores at least as full as at the start of the run, or of that horizon."""
     time_limit_s: Positive | None = None
     """The time allowed for each plan, after which the last one stays in force. By default one step."""
+    improve_for_s: Positive = 1
+    """The processor time after which a plan that keeps every rule is taken, although a better one may exist."""
 
 
 def forecast_series(operation: Operation) -> Iterator[tuple[KeyPath, Series, Literal["load", "value"]]]:

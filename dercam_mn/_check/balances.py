@@ -8,9 +8,23 @@ from dercam_mn._check.meters import audit_meters
 from dercam_mn._check.running import stated as stated_in_dispatch
 from dercam_mn._check.violations import Violations
 
+# Rows of the dispatch that are no technology.
+_OF_ANY_CARRIER = ("load", "unserved", "curtailment", "vent")
+_OWN_ROWS = {
+    *((name, "electricity") for name in ("grid", "network", "feeder_generation", "cable", "microgrid")),
+    *(("pipe", carrier) for carrier in ("heat", "cooling", "hot_water")),
+    *(("water_heating", carrier) for carrier in ("heat", "hot_water")),
+}
+
 
 def audit_balances(books: Books, violations: Violations) -> None:
     site, tolerance = books.site, books.tolerance_kw
+    for name, carrier in books.kinds:
+        spec = site.case.technologies.get(name)
+        is_known = name in _OF_ANY_CARRIER or (name, carrier) in _OWN_ROWS
+        if not (is_known or (spec and (spec.type != "storage" or spec.carrier == carrier))):
+            places = [f"{name} at {node}" for node in site.nodes]
+            violations.equal("unknown_source", places, books.kw(name, carrier), 0, "kW", tolerance)
     for carrier, load_kw in site.demand.kw.items():
         total = sum((books.kw(*kind) for kind in books.kinds if kind[1] == carrier), np.zeros_like(load_kw))
         violations.equal(f"{carrier}_balance", site.nodes, total, 0, "kW", tolerance)

@@ -14,6 +14,7 @@ from dercam_mn._check.costs import recomputed_costs
 from dercam_mn._check.equipment import audit_equipment
 from dercam_mn._check.joins import audit_joins
 from dercam_mn._check.newton_raphson import exact_flow
+from dercam_mn._check.nines import audit_nines
 from dercam_mn._check.rules import audit_rules
 from dercam_mn._check.violations import Violations
 from dercam_mn._feeder.grid import Grid
@@ -41,6 +42,7 @@ def validate(
     audit_equipment(books, violations)
     audit_joins(books, violations)
     audit_rules(books, violations)
+    audit_nines(books, violations)
     _audit_costs(books, summary, violations)
     table = violations.table()
     verdict = {

@@ -16,6 +16,7 @@ from dercam_mn._control.fall_back import fall_back
 from dercam_mn._control.forecasts import Forecaster
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.peaks import Peak, Peaks
+from dercam_mn._control.solving import Effort
 from dercam_mn._control.state import ByTechnology, Names, Schedule, State, first_state
 from dercam_mn._errors import InputError, Problem, SolverError
 from dercam_mn._result.result import Result
@@ -136,7 +137,8 @@ class Controller:
         try:
             horizon = self._horizon(outlook, peaks, is_plant=False)
             horizon.end_at(self._end_levels())
-            found = horizon.solve(self._gap, self._limit_s - (time.perf_counter() - started), state.plan)
+            left_s = self._limit_s - (time.perf_counter() - started)
+            found = horizon.solve(Effort(self._gap, left_s, self._case.operation.improve_for_s), state.plan)
             late = f"The solve ran past its {self._limit_s:g} s"
             status, remark = "fall_back", late if found.is_late else "The solve found no plan"
             if found.best:

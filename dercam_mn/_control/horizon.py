@@ -11,7 +11,7 @@ from dercam_mn._control.blocks import by_name, exchange_of, schedule_of, step_bl
 from dercam_mn._control.envelope import EXPORT, IMPORT, Envelope, net_load_kw
 from dercam_mn._control.opening import open_with, opening_rows
 from dercam_mn._control.peaks import Peak
-from dercam_mn._control.solving import Found, Standing
+from dercam_mn._control.solving import Effort, Found, Standing
 from dercam_mn._control.state import ByTechnology, Schedule, State
 from dercam_mn._errors import KeyPath
 from dercam_mn._feeder.refined import RefinedModel
@@ -104,10 +104,10 @@ class Horizon:
             self.live.row_lower[rows] = self.live.row_upper[rows] = set_points[quantity][name][:, :1]
             self.live.costs[departures] = price * kw_each[:, None]
 
-    def solve(self, gap: float, seconds: float, last_plan: Schedule) -> Found:
+    def solve(self, effort: Effort, last_plan: Schedule) -> Found:
         scales, hours = self.model.scales, self._used * self.model.timeline.duration_h[0]
-        least = max(_LEAST_TOLERANCE_SHARE * gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * hours
-        return self.live.search(gap, least, seconds, self._guesses(last_plan.get("units_on", {})))
+        least = max(_LEAST_TOLERANCE_SHARE * effort.gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * hours
+        return self.live.search(effort, least, self._guesses(last_plan.get("units_on", {})))
 
     def _guesses(self, units_on: ByTechnology) -> Iterator[Floats]:
         """The last plan's starts and stops, and then with the last of them later or earlier."""

@@ -18,6 +18,13 @@ _MOST_BRANCHINGS = 25
 _MOST_MIP_ROUNDS = 10
 
 
+@dataclass(frozen=True)
+class Effort:
+    gap: float
+    limit_s: float = np.inf  # on the clock
+    improve_for_s: float = np.inf  # of processor time, after which any whole solution will do
+
+
 @dataclass
 class Found:
     best: Point | None = None
@@ -69,14 +76,13 @@ class Standing(LiveProgram[Solver]):
         self.solver.set_costs(self._ceilings, self.network.ceiling_price)
         self._load(self.network.rows)
 
-    def search(
-        self, gap: float, least_tolerance: float, seconds: float, guesses: Iterable[Floats] = ()
-    ) -> Found:
+    def search(self, effort: Effort, least_tolerance: float, guesses: Iterable[Floats] = ()) -> Found:
         """The warm relaxation gives the bound. Then the `guesses`, a little branching and a MIP solver try in turn.
 
         A guess has a value for some integer columns, and NaN elsewhere.
         """
-        self._deadline, found = time.perf_counter() + seconds, Found()
+        self._deadline, found = time.perf_counter() + effort.limit_s, Found()
+        content_at = time.process_time() + effort.improve_for_s
         self._send_changes()
         with suppress(StoppedError):
             if relaxed := self._relaxed(least_tolerance):
@@ -84,13 +90,13 @@ class Standing(LiveProgram[Solver]):
                 found.bound, found.tie_breaks = relaxed.bound, float(self.program.columns.tie_break @ values)
                 # Slack is left out, lest a load that nothing can serve make every plan look good enough.
                 money = relaxed.bound - (self.costs * (self.program.columns.penalty > 0)) @ values
-                found.tolerance = max(gap * abs(money), 4 * least_tolerance)
+                found.tolerance = max(effort.gap * abs(money), 4 * least_tolerance)
                 for guess in () if self.program.is_whole(values) else guesses:
                     self._complete(found, np.where(np.isnan(guess), values, guess))
                     if found.is_proven:
                         break
                 self._branch(found, relaxed)
-                self._solve_mips(found, values)
+                self._solve_mips(found, values, content_at)
         found.is_late = self._is_late()
         return found
 
@@ -150,16 +156,21 @@ class Standing(LiveProgram[Solver]):
                 children.append(replace(child, point=point))
         return children
 
-    def _solve_mips(self, found: Found, relaxed: Floats) -> None:
+    def _solve_mips(self, found: Found, relaxed: Floats, content_at: float) -> None:
+        def is_content(cost: float, _bound: float = 0.0) -> bool:
+            return cost < np.inf and time.process_time() > content_at
+
         whole = self._whole
         if not found.is_proven:
             whole.add_switches(relaxed)
         for _ in range(_MOST_MIP_ROUNDS):
-            if found.is_proven or self._is_late():
+            if found.is_proven or self._is_late() or is_content(found.cutoff):
                 return
             start = found.best.solution.values if found.best else None
             left_s = self._deadline - time.perf_counter()
-            solution = whole.solve_mip(MipRequest(whole.integer, 0.9 * found.tolerance, 0.0, start, left_s))
+            solution = whole.solve_mip(
+                MipRequest(whole.integer, 0.9 * found.tolerance, 0.0, start, left_s, is_content)
+            )
             if not solution.found:
                 return
             found.bound = max(found.bound, solution.bound)

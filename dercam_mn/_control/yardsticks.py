@@ -8,7 +8,7 @@ from dercam_mn._arrays import Floats
 from dercam_mn._control.calendar import Calendar
 from dercam_mn._control.opening import open_with, opening_rows
 from dercam_mn._control.record import Record
-from dercam_mn._control.solving import Standing
+from dercam_mn._control.solving import Effort, Standing
 from dercam_mn._control.state import State
 from dercam_mn._result.result import Result
 from dercam_mn._solve.backend import Backend
@@ -54,7 +54,7 @@ def foresight_bound(
         last = level[:, -1]
         live.bound(last, np.maximum(realised[last] - 1e-7, 0), program.columns.upper[last])
     least = max(0.01 * gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * model.timeline.duration_h.sum()
-    found = live.search(gap, least, seconds, [np.where(program.columns.integer, realised, np.nan)])
+    found = live.search(Effort(gap, seconds), least, [np.where(program.columns.integer, realised, np.nan)])
     if not np.isfinite(found.bound):
         return None, False
     return found.bound - found.tie_breaks, found.is_proven

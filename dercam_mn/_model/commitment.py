@@ -70,7 +70,7 @@ def add_commitment(
     model.costs["variable_om"].add(rules.cost_per_start * timeline.days, start)
     if spec.fuel and rules.start_up_fuel_per_kw:
         model.burn(spec.fuel, rules.start_up_fuel_per_kw * per_unit, starting_kw)
-    model.committed[name] = Committed(on, starting, change, stays_on, stays_off, in_start_up)
+    model.committed[name] = Committed(on, starting, running, change, stays_on, stays_off, in_start_up)
     return running
 
 

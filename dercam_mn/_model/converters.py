@@ -23,7 +23,8 @@ def add_converter(model: Model, placement: Placement, spec: Converter, size: Int
         and bool(spec.commitment or spec.max_ramp_per_h)
     )
     useful_kw = np.inf if may_be_forced else most_useful_kw(site, placement, site.placements)
-    most_kw = np.minimum(placement.max_size[:, None] * available, useful_kw)
+    # A bound that lay right on the load would leave the price of its balance open.
+    most_kw = np.minimum(placement.max_size[:, None] * available, 1.001 * useful_kw + 1e-3)
     output = model.step_columns(f"output {name}", len(size), upper=most_kw)
     model.constrain(f"capacity {name}", (1, output), (-available, size[:, None]), upper=0)
 

@@ -40,6 +40,7 @@ class Committed:
 
     on: Ints
     starting: Ints  # on average over the step
+    running: Ints  # the kW of those that are on and past their start-up
     switching_rows: Ints  # equal to the units that were on, in the first step
     up_rows: Ints  # at most minus the units that still owe time on
     down_rows: Ints  # and minus those that owe time off

@@ -15,6 +15,7 @@ from dercam_mn._control.controller import Controller, Decision, SetPoints
 from dercam_mn._control.envelope import EXPORT, IMPORT
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.record import Record
+from dercam_mn._control.solving import Effort
 from dercam_mn._control.state import ByTechnology
 from dercam_mn._control.yardsticks import conventional, foresight_bound
 from dercam_mn._errors import Note, SolverError
@@ -104,7 +105,7 @@ class Simulation(Controller):
                 peaks.append(replace(peak, steps=peak.steps[:1], paid_kw=paid_kw))
         plant = self._horizon(actual, peaks, is_plant=True)
         plant.hold(decision.schedule)
-        if (point := plant.solve(min(self._gap, 1e-4), np.inf, {}).best) is None:
+        if (point := plant.solve(Effort(min(self._gap, 1e-4)), {}).best) is None:
             when = self._calendar.run.timeline.describe(self._state.step)
             raise SolverError(
                 f"The plant has no way to run at {when}. Look for rules that contradict each other."

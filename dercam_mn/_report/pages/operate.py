@@ -225,7 +225,7 @@ def _method(run: dict[str, Any]) -> Bullets:
         run["own_forecasts"]
     )
     lines = [
-        f"A plan is made every {run['step_minutes']:g} minutes for {run['horizon_steps']:,} steps, and its first is used.",
+        f"A plan is made every {run['step_minutes']:g} minutes for {run['horizon_steps']:,} steps ahead.",
         f"{_FORECASTS[run['forecast']]}{own}.",
         "Generators and stores keep their set-points as far as the limits allow. The rest follows the actual load.",
     ]
