@@ -3,7 +3,6 @@
 import time
 
 import dercam_mn
-from dercam_mn._studies.outages import outages
 
 SCENARIOS = {"Grid only": "grid_only", "48-hour island": "island", "Island and N-1": None}
 CHECKS = 24
@@ -15,7 +14,7 @@ def figures(scenario: str | None) -> dict[str, str]:
     design = dercam_mn.design(case, workers=1)
     cpu_s, summary = time.process_time() - started, design.summary
     # Every design is judged on the same terms: 80 % of every load, and the example's diesel.
-    lasting = outages(design, critical_share=0.8, fuel_limit_kwh={"diesel": 100_000}, checks=CHECKS)
+    lasting = dercam_mn.outages(design, critical_share=0.8, fuel_limit_kwh={"diesel": 100_000}, checks=CHECKS)
     survived, checks = lasting.survival.set_index("hours").share_survived, lasting.summary["checks"]
     events = summary.get("resilience", {})
     rows = {
@@ -36,6 +35,7 @@ def figures(scenario: str | None) -> dict[str, str]:
         "CPU seconds to design": f"{cpu_s:.0f}",
         **{f"Outages of {hours} h survived": f"{survived[hours]:.1%}" for hours in (4, 48, 168)},
         "Full model agrees, lasts longer, fails sooner": "{agrees}, {longer}, {shorter}".format(**checks),
+        "Largest difference, h": f"{lasting.summary['checks_max_difference_h']:g}",
     }
 
 

@@ -98,6 +98,7 @@ def _print_outages(result: "Result") -> None:
     if count := sum((checks := summary["checks"]).values()):
         say(
             f"Of {count} sample starts, the full model agrees at {checks['agrees']}, lasts longer at "
-            f"{checks['longer']} and fails sooner at {checks['shorter']}."
+            f"{checks['longer']} and fails sooner at {checks['shorter']}. "
+            f"They differ by up to {summary['checks_max_difference_h']:g} h."
         )
     print_notes(Note(**note) for note in summary["notes"])

@@ -136,7 +136,7 @@ class Course:
             period=np.zeros(count, dtype=np.int64),
             duration_h=np.minimum(self.step_h, outage.duration_h - self.step_h * np.arange(count)),
             days=np.ones(count),
-            start_hour=self.clock_h[steps],
+            start_hour=self.clock_h[steps].astype(float),
             is_weekday=np.ones(count, dtype=bool),
             in_month=np.ones((count, 12), dtype=bool),
             is_open=True,

@@ -213,7 +213,7 @@ class Events:
 
     @staticmethod
     def kept_links(event: Event, routes: Routes) -> Bools:
-        return np.isin([routes.start, routes.end], event.piece.nodes).all(axis=0)
+        return np.isin(routes.start, event.piece.nodes) & np.isin(routes.end, event.piece.nodes)
 
 
 def _placement_of(name: str, spec: Converter | Storage, least: Floats, most: Floats) -> Placement:

@@ -41,8 +41,7 @@ def formulated(events: Events, event: Event, design: Design | None) -> Formulati
             terms = (1, model.openings[each.name][:, 0]), (-share, model.sizes[each.name])
             model.constrain(f"start of {each.name}", *terms, lower=0, upper=0)
     fuel_rows = {
-        fuel: _add_fuel_limit(model, fuel, most_kwh * _share_of_fuel(event))
-        for fuel, most_kwh in event.setting.fuel_limit_kwh.items()
+        fuel: _add_fuel_limit(model, fuel, most_kwh) for fuel, most_kwh in fuel_limits_kwh(event).items()
     }
     spare = np.zeros((0, len(site.timeline)), dtype=np.int64)
     lacking_kvar = lacking_kw = spare.ravel()
@@ -67,7 +66,7 @@ def fuel_limits_kwh(event: Event) -> dict[str, float]:
 def _share_of_fuel(event: Event) -> float:
     """Pieces are solved apart, so each gets the share of the fuel that it has of the critical energy."""
     setting = event.setting
-    kwh = sum(kw.clip(0) @ setting.timeline.duration_h for kw in setting.demand.kw.values())
+    kwh = np.sum([kw.clip(0) @ setting.timeline.duration_h for kw in setting.demand.kw.values()], axis=0)
     return float(kwh[list(event.piece.nodes)].sum() / kwh.sum())
 
 

@@ -127,7 +127,7 @@ def _joined_ports(
     table = np.vstack(tables)
     return NetworkPorts(
         model=JoinedModel(
-            [each and each.model for each in networks], [len(each) for each in periods], widths
+            [each.model if each else None for each in networks], [len(each) for each in periods], widths
         ),
         steps=np.arange(len(table)),
         injections=table[:, :-4],

@@ -50,7 +50,7 @@ def survival(
 ) -> Survival:
     """`levels_kwh` holds each store's level before every step, as nodes × steps."""
     unserved_kwh, load_kw = np.zeros((count, len(course))), np.zeros(len(course))
-    kwh = sum(kw.sum(axis=1) for kw in demand.kw.values())
+    kwh = np.sum([kw.sum(axis=1) for kw in demand.kw.values()], axis=0)
     for piece in pieces_of(events.site, has_grid=False, line=None):
         nodes = list(piece.nodes)
         if not kwh[nodes].any():

@@ -2,27 +2,26 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from dercam_mn._arrays import Floats, Ints
+from dercam_mn._arrays import Floats
 from dercam_mn._case.resilience import MAX_OUTAGE_HOURS, CriticalLoad, Outage
 from dercam_mn._case.technologies import Storage
 from dercam_mn._errors import InputError, Note, Problem, Problems, suggestion
 from dercam_mn._plain import plain
+from dercam_mn._resilience.checks import FullModel, sample_starts
 from dercam_mn._resilience.course import Course, in_island
-from dercam_mn._resilience.events import Design, Events, Loss, design_of
+from dercam_mn._resilience.events import Design, Events, design_of
 from dercam_mn._resilience.survival import Survival, survival
-from dercam_mn._resilience.trial import findings, tried
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import build_site, year_of
 from dercam_mn._site.limits import refuse_over
 from dercam_mn._site.single_node import single_node
-from dercam_mn._solve.backend import choose_backend
 from dercam_mn._studies.outcome import summary_head
 from dercam_mn._studies.saved import case_of
 from dercam_mn._timeline.typical_days import spread_days
@@ -31,6 +30,7 @@ USUAL_MAX_HOURS = 168
 USUAL_CHECKS = 8
 _LISTED_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
 _MOST_STEPS_OF_ALL_STARTS = 20_000_000
+_NOTABLE_SHARE = 0.05  # of the hours survived
 _METHOD = (
     "Every start is dispatched by rule on one lossless busbar: sun and wind, then generators and batteries, within "
     "their sizes and the fuel limits. It is survived until the first hour in which any critical electricity goes "
@@ -85,9 +85,9 @@ def outages(
     order = np.lexsort((-starts.unserved_kwh, starts.survived_h))
     by_length = _by_length(found, course.weight, per_hour)
     with threadpool_limits(1, user_api="blas"):
-        sample = _sample(int(order[0]), len(course), checks)
-        rows = [_checked(events, course, built, terms, levels_kwh, found, start) for start in sample.tolist()]
-    checked = pd.DataFrame(rows, columns=["start", "survived_h", "full_model", "reason"])
+        sample = sample_starts(int(order[0]), len(course), checks)
+        checked = FullModel(events, course, built, terms, levels_kwh).compared(found, sample)
+    gain_h = (checked.full_model_h - checked.survived_h).to_numpy()
     listed = by_length[by_length.hours.isin([*_LISTED_HOURS, *named_h, hours])]
     weakest = starts.iloc[order[0]]
     summary = summary_head("outages", site) | {
@@ -102,7 +102,12 @@ def outages(
         "by_length": listed.to_dict("records"),
         "peak_critical_kw": demand.peak_electric_kw,
         "fuel_limit_kwh": terms.fuel_limit_kwh,
-        "checks": {kind: int((checked.full_model == kind).sum()) for kind in ("agrees", "shorter", "longer")},
+        "checks": {
+            "agrees": (gain_h == 0).sum(),
+            "shorter": (gain_h < 0).sum(),
+            "longer": (gain_h > 0).sum(),
+        },
+        "checks_max_difference_h": np.abs(gain_h).max(initial=0),
         "notes": [asdict(note) for note in _notes(course, terms, opening, checked)],
     }
     return Result(plain(summary), {"survival": by_length, "starts": starts, "checks": checked})
@@ -197,39 +202,6 @@ def _by_length(found: Survival, weight: Floats, per_hour: int) -> pd.DataFrame:
     return pd.DataFrame(columns).round(9)
 
 
-def _sample(weakest: int, starts: int, count: int) -> Ints:
-    """The weakest start, then starts spread by the golden ratio, which meet every season and time of day."""
-    spread = (np.arange(1, 3 * min(count, starts)) * (np.sqrt(5) - 1) / 2 % 1 * starts).astype(np.int64)
-    return np.array(list(dict.fromkeys([weakest, *spread.tolist()]))[:count], dtype=np.int64)
-
-
-def _checked(
-    events: Events,
-    course: Course,
-    design: Design,
-    terms: Outage,
-    levels_kwh: dict[str, Floats],
-    found: Survival,
-    start: int,
-) -> tuple[str, float, str, str]:
-    """The full model agrees if it lasts as long as the rule, and fails a step later."""
-    backend, steps = choose_backend("auto")[1], int(found.survived_steps[start])
-    shares = {name: kwh[:, start] / np.maximum(design.sizes[name], 1e-12) for name, kwh in levels_kwh.items()}
-
-    def shortfalls(count: int) -> list[str]:
-        lasting = terms.model_copy(update={"duration_h": count * course.step_h})
-        setting = replace(course.outage(lasting, start), opening_shares=shares)
-        trials = (tried(events, event, design, backend) for event in events.of(setting, Loss()))
-        return [line for trial in trials for line in findings(events, trial, with_event=False)]
-
-    verdict, reason = "agrees", ""
-    if steps and (lines := shortfalls(steps)):
-        verdict, reason = "shorter", lines[0]
-    elif steps < len(found.unserved_kwh) and not shortfalls(steps + 1):
-        verdict = "longer"
-    return course.labels(np.array([start]))[0], steps * course.step_h, verdict, reason
-
-
 def _notes(course: Course, terms: Outage, opening: str, checked: pd.DataFrame) -> Iterator[Note]:
     case = course.site.case
     yield from map(Note, _METHOD)
@@ -249,9 +221,12 @@ def _notes(course: Course, terms: Outage, opening: str, checked: pd.DataFrame) -
             "The case has no real year: an outage starts in each step of a period, and runs round within it.",
             True,
         )
-    if len(shorter := checked[checked.full_model == "shorter"]):
+    lost_h = checked.survived_h - checked.full_model_h
+    if (is_short := lost_h > _NOTABLE_SHARE * checked.survived_h).any():
+        worst = checked.iloc[int((lost_h * is_short).argmax())]
         text = (
-            f"The full model fails sooner than the rule at {len(shorter)} of {len(checked)} sample starts, so the "
-            f"shares are optimistic. From {shorter.start.iloc[0]}: {shorter.reason.iloc[0]}"
+            f"The full model fails well before the rule at {is_short.sum()} of {len(checked)} sample starts, so the "
+            f"shares are optimistic. From {worst.start} it lasts {worst.full_model_h:g} h, not {worst.survived_h:g}. "
+            f"{worst.reason}"
         )
         yield Note(text, warning=True)

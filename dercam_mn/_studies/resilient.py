@@ -47,22 +47,21 @@ def resilient_result(site: Site, options: Options) -> Result:
         cause = "n_minus_1 solves several models, so there is no one model to export."
         raise InputError(Problem(cause, "Leave out --export-model, or remove n_minus_1."))
     latest = study.designed(options, None)
-    while failed := study.failed(latest):
-        left_s = limit_s and limit_s - (time.perf_counter() - started)
-        if latest.optimum.status == "interrupted":
-            break
-        try:
-            if left_s is not None and left_s <= 0:
-                raise SolverError("The time limit was reached.")
-            for event in failed:
-                study.add(event, latest.design.sizes)
-            latest = study.designed(replace(options, time_limit_s=left_s), latest.design)
-        except SolverError:
-            # The design in hand is kept. It fails validation, which names the failures that it does not survive.
-            if limit_s is None:
-                raise
-            latest.optimum = replace(latest.optimum, status="time_limit")
-            break
+    while (failed := study.failed(latest)) and latest.optimum.status != "interrupted":
+        left_s, stopped = limit_s and limit_s - (time.perf_counter() - started), "time_limit"
+        if left_s is None or left_s > 0:
+            try:
+                for event in failed:
+                    study.add(event, latest.design.sizes)
+                latest = study.designed(replace(options, time_limit_s=left_s), latest.design)
+                continue
+            except KeyboardInterrupt:
+                stopped = "interrupted"
+            except SolverError as error:
+                stopped = getattr(error, "status", "gap_not_reached")
+        # The design in hand is kept. It fails validation, which names the failures that it does not survive.
+        latest.optimum = replace(latest.optimum, status=stopped)
+        break
     result = study.result(latest)
     timing, seconds = result.summary["timing"], time.perf_counter() - started
     timing["resilience_s"], result.summary["seconds"] = seconds - sum(timing.values()), seconds

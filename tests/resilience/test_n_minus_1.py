@@ -1,11 +1,15 @@
 """Single failures, against sizes worked out by hand."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import dercam_mn
-from tests.resilience.sites import battery, designed, engine, existing_engine, feeder, outage
-from tests.support import built, line, periods, total
+from dercam_mn._studies import resilient
+from tests.resilience.sites import battery, case, designed, engine, existing_engine, feeder, outage
+from tests.support import built, line, periods, small_case, total
 
 UNITS = {"generating_units": True}
 
@@ -105,3 +109,12 @@ def test_pipes_that_the_design_builds_carry_heat_in_the_outage():
     part = result.parts["outage-1"]
     assert part.link_flows.sent_kw.tolist() == pytest.approx([80] * 4)
     assert part.summary["event"]["fuel_kwh"]["gas"] == 0
+
+
+def test_rounds_that_the_time_limit_ends_leave_a_design_that_fails_validation(monkeypatch):
+    clock = itertools.count(step=100.0)
+    monkeypatch.setattr(resilient, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    stated = case({"engine": engine(unit_kw=100)}, {"outages": [outage()], "n_minus_1": UNITS})
+    result = dercam_mn.design(small_case(**stated), time_limit_s=50)
+    assert (result.summary["status"], result.summary["validation"]["passed"]) == ("time_limit", False)
+    assert result.violations.place.str.contains("without a unit of 'engine'").all()

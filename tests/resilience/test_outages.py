@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import dercam_mn
 from dercam_mn._cli.main import app
-from dercam_mn._studies.outages import outages
+from dercam_mn._studies.resilient import validate_events
 from tests.resilience.sites import case, designed, engine, existing_engine, feeder, outage
 from tests.support import line, periods, small_case
 
@@ -29,7 +29,7 @@ def shares(result):
 
 @pytest.mark.parametrize("technologies", [{}, {"pv": {"type": "pv", "output_per_kw": 1, "existing_kw": 900}}])
 def test_a_design_with_nothing_to_hold_the_voltage_never_survives(technologies):
-    result = outages(designed(technologies), max_hours=24, checks=2)
+    result = dercam_mn.outages(designed(technologies), max_hours=24, checks=2)
     assert shares(result) == [0] * 24
     assert result.survival.mean_unserved_kwh.tolist() == pytest.approx(200 * np.arange(1, 25))
     assert result.summary["checks"]["agrees"] == 2
@@ -37,10 +37,12 @@ def test_a_design_with_nothing_to_hold_the_voltage_never_survives(technologies):
 
 def test_a_large_engine_always_survives_until_its_fuel_is_limited():
     design = designed({"engine": existing_engine(300)}, loads=[{"node": "a", "kw": 100}])
-    always = outages(design, checks=1)
+    always = dercam_mn.outages(design, checks=1)
     assert shares(always) == [1] * 168
     assert always.summary["weakest"] is None
-    limited = outages(design, max_hours=8, fuel_limit_kwh={"diesel": 1100}, critical_share=0.5, checks=1)
+    limited = dercam_mn.outages(
+        design, max_hours=8, fuel_limit_kwh={"diesel": 1100}, critical_share=0.5, checks=1
+    )
     assert shares(limited) == [1] * 5 + [0] * 3
     assert limited.summary["weakest"]["unserved_kwh"] == pytest.approx(8 * 50 - 275)
 
@@ -68,8 +70,8 @@ def test_a_battery_starts_as_the_design_dispatches_it():
         {"battery": store}, time=periods([1] * 4), loads=[{"node": "a", "kw": 100}], tariff=tariff
     )
     # It takes 100 kW in the first hour and tops up in the second, to be full for the third.
-    assert outages(design, max_hours=2, checks=4).starts.survived_h.tolist() == [0, 0, 1, 0]
-    assert shares(outages(design, max_hours=2, start_state_of_charge=1, checks=0)) == [1, 0]
+    assert dercam_mn.outages(design, max_hours=2, checks=4).starts.survived_h.tolist() == [0, 0, 1, 0]
+    assert shares(dercam_mn.outages(design, max_hours=2, start_state_of_charge=1, checks=0)) == [1, 0]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -89,17 +91,18 @@ def test_the_rule_lasts_as_long_as_the_linear_program(seed):
     loads = [{"node": "a", "kw": random.uniform(60, 190, 12).tolist()}]
     loads.append({"node": "a", "carrier": "cooling", "kw": random.uniform(0, 90, 12).tolist()})
     design = designed(technologies, time=periods([1] * 12), loads=loads)
-    result = outages(design, max_hours=20, start_state_of_charge=0.7, checks=12)
+    result = dercam_mn.outages(design, max_hours=20, start_state_of_charge=0.7, checks=12)
     assert result.starts.survived_h.nunique() > 2
     assert result.summary["checks"] == {"agrees": 12, "shorter": 0, "longer": 0}
 
 
 def test_a_cable_that_the_rule_cannot_see_is_found_by_the_checks():
     network = feeder(line("pcc", "a"), line("a", "b", max_current_a=2))
-    result = outages(
+    result = dercam_mn.outages(
         designed({"engine": existing_engine(400, nodes=["b"])}, network=network), max_hours=2, checks=1
     )
     assert shares(result) == [1, 1]
+    assert result.checks.full_model_h.tolist() == [0]
     (warning,) = (note["text"] for note in result.summary["notes"] if "optimistic" in note["text"])
     assert "Line 'a-b' is loaded" in warning
 
@@ -108,7 +111,10 @@ def test_a_cable_that_the_rule_cannot_see_is_found_by_the_checks():
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("resilient") / "design"
     resilience = {"outages": [outage(2, name="<b>storm")], "n_minus_1": {"generating_units": True}}
-    designed({"engine": engine(unit_kw=150, nodes=["b"])}, resilience, network=feeder()).save(folder)
+    loads = [{"node": "a", "kw": 100, "power_factor": 0.6}]
+    designed({"engine": engine(unit_kw=150, nodes=["b"])}, resilience, network=feeder(), loads=loads).save(
+        folder
+    )
     return folder
 
 
@@ -121,6 +127,19 @@ def test_validate_repeats_each_event_and_notices_a_missing_spare(saved):
     (saved / "design.csv").write_bytes(original)
     assert answer.exit_code == 4
     assert "without a unit of 'engine' at 'b': FAILED" in answer.output
+
+
+def test_the_audit_notices_fuel_and_reactive_power_beyond_their_limits(saved):
+    result = dercam_mn.load_result(saved)
+    stated = json.loads(result._files["inputs/case.yaml"])
+    stated["resilience"] |= {
+        "fuel_limit_kwh": {"diesel": 700},
+        "grid_forming": {"rated_power_factor": {"engine": 1}},
+    }
+    result._files["inputs/case.yaml"] = json.dumps(stated).encode()
+    validation, violations = validate_events(result, result.summary["validation"], result.violations)
+    assert not validation["passed"]
+    assert set(violations.kind) == {"fuel_limit", "grid_forming_kvar"}
 
 
 @pytest.mark.parametrize(

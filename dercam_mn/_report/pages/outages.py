@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dercam_mn._report.blocks import Figure, Page, Section, Table, Text, Tile, Tiles
+from dercam_mn._report.blocks import Block, Bullets, Figure, Page, Section, Table, Text, Tile, Tiles
 from dercam_mn._report.figures.style import BLUE, ORANGE, RED, axis, categories, curve, plot, safe
 from dercam_mn._report.pages.general import note_blocks, warnings_of
-from dercam_mn._report.words import amount, fixed, percent
+from dercam_mn._report.words import amount, percent
 from dercam_mn._result.result import Result
-
-_VERDICTS = {"agrees": "agrees", "shorter": "fails sooner", "longer": "lasts longer"}
 
 
 def page(result: Result) -> Page:
@@ -20,7 +18,7 @@ def page(result: Result) -> Page:
         Section("Verdict", [_finding(summary), Tiles(_headlines(summary)), *warnings]),
         Section("By length", [*_length_figures(result), _length_table(summary)]),
         Section("By start", [_start_figure(result)]),
-        Section("Checks", [_checks_table(result)]),
+        Section("Checks", _checks(result)),
         Section("Assumptions", note_blocks(result)),
     ]
     return Page("Outages survived as an island", sections)
@@ -34,7 +32,8 @@ def _finding(summary: dict[str, Any]) -> Text:
         return Text(f"The design survives no outage, from any of {starts}.", "bad")
     return Text(
         f"The weakest of {starts} is {weakest['start']}. From there the design lasts "
-        f"{amount(weakest['survived_h'])} h, and leaves {amount(weakest['unserved_kwh'])} kWh of the critical load unserved in {hours} h."
+        f"{amount(weakest['survived_h'])} h, and leaves {amount(weakest['unserved_kwh'])} kWh "
+        f"of the critical load unserved in {hours} h."
     )
 
 
@@ -81,8 +80,8 @@ def _length_table(summary: dict[str, Any]) -> Table:
         [
             f"{row['hours']} h",
             percent(row["share_survived"], 2),
-            fixed(row["mean_unserved_kwh"]),
-            fixed(row["max_unserved_kwh"]),
+            amount(row["mean_unserved_kwh"]),
+            amount(row["max_unserved_kwh"]),
             percent(row["share_of_energy_unserved"], 2),
         ]
         for row in summary["by_length"]
@@ -117,15 +116,17 @@ def _start_figure(result: Result) -> Figure:
     return Figure("starts", title, plot([heat], xaxis, categories("Hour of the start", dtick=3)), height=380)
 
 
-def _checks_table(result: Result) -> Table:
-    rows = [
-        [str(row["start"]), amount(row["survived_h"]), _VERDICTS[row["full_model"]], row["reason"] or ""]
-        for row in result.checks.fillna("").to_dict("records")
-    ]
+def _checks(result: Result) -> list[Block]:
+    checks = result.checks.to_dict("records")
+    rows = [[row["start"], amount(row["survived_h"]), amount(row["full_model_h"])] for row in checks]
     caption = (
-        "The full model dispatches with foresight, on the network, with grid-forming ratings and every carrier. It "
-        "agrees if it lasts as long as the rule and fails a step later. The first start is the weakest."
+        "The full model dispatches with foresight, on the network, with grid-forming ratings and every carrier. "
+        "The first start is the weakest."
     )
-    return Table(
-        "Sample starts in the full model", ["Start", "By rule, h", "Full model", "Reason"], rows, caption
-    )
+    reasons = [
+        f"{row['start']}: {row['reason']}" for row in checks if row["full_model_h"] < row["survived_h"]
+    ]
+    return [
+        Table("Hours survived from sample starts", ["Start", "By rule", "In the full model"], rows, caption),
+        Bullets("Where the full model fails sooner", reasons),
+    ]

@@ -57,7 +57,7 @@ def _headlines(summary: dict[str, Any]) -> list[Tile]:
 def _forming_figure(result: Result) -> Figure | None:
     if (table := result.tables.get("grid_forming")) is None:
         return None
-    hours = np.append(0, result.steps.duration_h.cumsum())
+    hours = result.steps.start_hour[0] + np.append(0, result.steps.duration_h.cumsum())
     series = (
         ("Rating (kVA)", table.rating_kva, RED, "dash"),
         ("Apparent power (kVA)", np.hypot(table.p_kw, table.q_kvar), BLUE, "solid"),
@@ -70,7 +70,9 @@ def _forming_figure(result: Result) -> Figure | None:
     ]
     for trace in data:
         trace["line"]["shape"] = "hv"
-    figure = plot(data, axis("Hours since the start"), axis("kW, kvar or kVA", rangemode="tozero"))
+    figure = plot(
+        data, axis("Hours from midnight of the first day"), axis("kW, kvar or kVA", rangemode="tozero")
+    )
     return Figure(
         "grid_forming", "The grid-forming units", figure, "They cover the island's losses and reactive power."
     )
