@@ -19,6 +19,11 @@ def timed(call):
     return result, sum(os.times()[:4]) - before
 
 
+def show(progress):
+    cost = f", cost {progress.summary['cost']['total']:,.0f}" if progress.summary else ""
+    print(f"  design {progress.solves} ({progress.method}): {progress.status}{cost}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", default="example:adelaide")
@@ -29,7 +34,9 @@ def main():
     design, design_s = timed(lambda: dercam_mn.design(case, **settings))
     print(f"One design: {design_s:.1f} s, {design.summary['status']}", flush=True)
     front, front_s = timed(
-        lambda: dercam_mn.pareto(case, against=options.against, points=POINTS, jobs=1, **settings)
+        lambda: dercam_mn.pareto(
+            case, against=options.against, points=POINTS, jobs=1, on_progress=show, **settings
+        )
     )
     if options.out:
         front.save(options.out)

@@ -213,6 +213,20 @@ fed_by:
   battery: [pv, wind, chp]
   microgrid: [pv, wind, chp]
 
+# Table 2 and Section 4 of the same authors' paper on cost against unavailability. It gives no repair times, so those
+# are assumed: only the refined figure uses them. Nothing is required, so this changes no design.
+availability:
+  grid: {technical: 0.9994, repair_hours: 2}
+  controller: {technical: 0.9998, repair_hours: 8}
+  technologies:
+    chp: {technical: 0.96, resource: 0.999975, repair_hours: 24}
+    pv: {technical: 0.99999, resource: 0.222489, repair_hours: 24}
+    # Assumed: an outage draws on the 70 % that daily use always leaves in the battery.
+    battery: {technical: 0.999967, repair_hours: 24, usable_share: 0.7}
+  autonomy_hours_on_grid: 2
+  autonomy_hours_off_grid: 48
+  simulation_samples: 20000
+
 scenarios:
   1:  # conventional: the grid, gas heaters and air conditioners
     links: null
@@ -242,6 +256,7 @@ scenarios:
     microgrid.min_pools: 1
     technologies: {boiler: *none, gas_heater: *none, air_conditioner: *none}
   6: {}
+  off-grid: {tariff: null}  # the isolated neighbourhood of the paper on unavailability
   # Assumed levels, with the same mean as the usual day.
   solar-averaged:
     solar_levels:

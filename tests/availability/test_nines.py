@@ -87,7 +87,7 @@ def test_only_a_node_s_own_pool_feeds_it():
     case["availability"]["technologies"] = {"engine": {"technical": 0.9}}
     assert built(solve(case)) == pytest.approx({("engine", "a"): 4.5})
     case["microgrid"] |= {"max_pools": 2, "max_members": 2}
-    with pytest.raises(InfeasibleError, match="reaches 2.000 nines"):
+    with pytest.raises(InfeasibleError, match=r"reaches 2\.000 nines"):
         solve(case)
     case["availability"]["required_nines"] = {"c": 2.9}
     result = solve(case)

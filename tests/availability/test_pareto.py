@@ -107,6 +107,15 @@ def test_the_far_end_is_one_that_can_be_run(here):
     assert list(result.pareto.nines) == pytest.approx([2, 3 - np.log10(0.75)])
 
 
+def test_ctrl_c_keeps_the_points_so_far(here):
+    def interrupt(progress):
+        if progress.solves == 3:
+            raise KeyboardInterrupt
+
+    result = dercam_mn.pareto(small_case(**engines_only()), on_progress=interrupt)
+    assert (result.summary["status"], len(result.pareto)) == ("interrupted", 3)
+
+
 def test_no_trade_off_and_bad_requests(here):
     result = dercam_mn.pareto(small_case(**engines_only()), against="emissions")
     assert (list(result.pareto.knee), result.summary["knee"]) == ([False], None)
