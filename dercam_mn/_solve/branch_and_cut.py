@@ -20,7 +20,7 @@ _MOST_PASSES = 30
 _PATIENCE = 100
 
 
-class _LiveRelaxation:
+class LiveRelaxation:
     def __init__(self, live: LiveProgram, search: Search) -> None:
         self._live, self._search = live, search
         self.columns = live.program.columns
@@ -40,7 +40,7 @@ class _LiveRelaxation:
         live.set_bounds(integer, lower[integer], upper[integer])
         try:
             for _ in range(_MOST_PASSES):
-                if (point := live.solve(0.1 * search.allowance(0), strictly=False, passes=1)) is None:
+                if (point := live.solve(0.1 * search.allowance(0), False, 1, search.must_stop)) is None:
                     return None
                 if not point.bound < self.cutoff < point.estimate - 0.1 * search.allowance(0):
                     break
@@ -53,7 +53,7 @@ class _LiveRelaxation:
 def branch_and_cut(live: LiveProgram, search: Search, complete: Callable[[Floats], object]) -> None:
     """Stops early if what is left of the gap lies elsewhere, or the tree grows large. `complete` offers a design."""
     live.patience = _PATIENCE
-    relaxation = _LiveRelaxation(live, search)
+    relaxation = LiveRelaxation(live, search)
     columns, tree = relaxation.columns, Tree(relaxation)
     if (first := dive(relaxation, columns.lower, columns.upper)) is not None:
         complete(first)

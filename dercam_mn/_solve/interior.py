@@ -4,17 +4,23 @@ The simplex method takes minutes on the relaxation of twenty houses, and a MIP s
 it has a good design. Fixing integers in batches lets presolve shrink each solve instead.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.backend import LpSolution
+from dercam_mn._solve.branch_and_cut import LiveRelaxation
 from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import Columns
 from dercam_mn._solve.search import Search
+from dercam_mn._solve.tree import Tree
 
 LEAST_COLUMNS = 8_000
+_MOST_BRANCHED_COLUMNS = 25_000
+_MOST_TREE_SOLVES = 60
+# An integer is heavy if one step of it costs this many times the gap.
+_HEAVY_GAPS = 3
 _WHOLE = 1e-4
 _MOST_ROUNDS = 25
 # A rounding that costs more than this share of the objective is tried the other way too.
@@ -23,8 +29,31 @@ _DOUBTFUL_SHARE = 0.002
 _LIGHT_SHARE = 0.1
 
 
-def interior_dive(live: LiveProgram, search: Search) -> Floats | None:
-    """Raises the bound, and returns a whole solution unless the dive runs into a dead end."""
+def solve_large(live: LiveProgram, search: Search, complete: Callable[[Floats], object]) -> None:
+    """Branch a little on the dearest integers if warm solves are still affordable, and dive on the rest."""
+    columns = live.program.columns
+    if (root := live.solver.solve_lp_afresh(search.must_stop)) is None:
+        return
+    search.raise_bound(root.objective)
+    bounds, tree = np.array([columns.lower, columns.upper]), Tree(LiveRelaxation(live, search))
+    most_solves = _MOST_TREE_SOLVES if len(columns) <= _MOST_BRANCHED_COLUMNS else 0
+
+    def should_stop() -> bool:
+        search.raise_bound(tree.bound if tree.bound < np.inf else -np.inf)
+        return search.is_over() or tree.solves >= most_solves
+
+    heavy = columns.integer & (columns.stake > _HEAVY_GAPS * search.allowance(root.objective))
+    if (design := tree.lowest_whole(heavy, should_stop)) is not None:
+        bounds[:, heavy] = design[heavy]
+    if (values := _dive(live, search, bounds, root if design is None else None)) is not None:
+        complete(values)
+    if (values := tree.lowest_whole(columns.integer, should_stop)) is not None:
+        complete(values)
+    should_stop()
+
+
+def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolution | None) -> Floats | None:
+    """A whole solution within the bounds, unless the dive runs into a dead end. `solution` is their relaxation's."""
     columns = live.program.columns
     integer = np.flatnonzero(columns.integer)
 
@@ -32,11 +61,9 @@ def interior_dive(live: LiveProgram, search: Search) -> Floats | None:
         live.set_bounds(integer, *bounds[:, integer])
         return live.solver.solve_lp_afresh(search.must_stop)
 
-    bounds = np.array([columns.lower, columns.upper])
     try:
-        if (solution := solved(bounds)) is None:
+        if (solution := solution or solved(bounds)) is None:
             return None
-        search.raise_bound(solution.objective)
         # What the relaxation does not buy stays out.
         unused = integer[(solution.values[integer] < _WHOLE) & (columns.stake[integer] > 0)]
         bounds[1, unused] = bounds[0, unused]
