@@ -14,14 +14,14 @@ from dercam_mn._model.scales import scales_of
 from dercam_mn._site.site import Site
 from dercam_mn._solve.backend import choose_backend
 from dercam_mn._solve.decomposed import decomposition
-from dercam_mn._solve.program import Program
+from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
 from dercam_mn._studies.optimise import Optimum
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.shortfall import explain_shortfall
 
 # With nothing left to buy, a close answer is cheap, and a loose one would blur the estimate's error.
-WIDEST_GAP = 0.0005
+_CLOSE_GAP = 0.0005
 # Slack is priced against capital, and must also stay dearer than a year of ratcheted demand charges.
 _PENALTY_LEVEL = 10
 # A share of the priced slack that the search may leave open.
@@ -57,10 +57,11 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
     model = build_model(site, options.power_flow)
     model.columns("nothing to decide", (1,), upper=0)  # a master problem needs a column
     program = _with_priced_slack(program_of(model))
-    gap = min(case.solver.gap, WIDEST_GAP) if options.gap is None else options.gap
+    gap = case.solver.gap if options.gap is None else options.gap
+    aim = min(gap, _CLOSE_GAP) if options.gap is None and not _needs_binaries(program) else gap
     built = time.perf_counter()
-    search = _YearSearch(program, backend, gap, options.time_limit_s)
-    search.scale = 0.5 * max(abs(estimate) * per_unit, 1.0)
+    search = _YearSearch(program, backend, aim, options.time_limit_s)
+    search.scale = 0.9 * max(abs(estimate) * per_unit, 1.0)
     with (
         search.stopping_on_ctrl_c(),
         threadpool_limits(1, user_api="blas"),
@@ -78,7 +79,7 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
     cost_bound = bound - model.scales.emissions_weight * emissions_kg
     if case.objective.minimise == "emissions":
         objective, bound, cost_bound = emissions_kg, emissions_kg - (objective - bound) / per_unit, -np.inf
-    is_close = search.is_within_gap or objective - bound <= search.gap * abs(objective)
+    is_close = search.is_within_gap or objective - bound <= gap * abs(objective)
     stopped = (
         "interrupted" if search.interrupted else "time_limit" if search.must_stop() else "gap_not_reached"
     )
@@ -104,6 +105,13 @@ def without_scarcity(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:
     if is_scarce.any():
         tables["marginal_prices"] = prices[~prices.step.isin(prices.step[is_scarce])].reset_index(drop=True)
         tables["binding_limits"] = tables["binding_limits"].iloc[:0]
+
+
+def _needs_binaries(program: Program) -> bool:
+    """Engines are committed, or it pays to buy and sell at once, or to buy and waste."""
+    columns = program.columns
+    pays_to_clash = columns.cost[program.exclusive].sum(axis=0) < -1e-12
+    return bool(pays_to_clash.any() or (columns.integer & (columns.period != DESIGN)).any())
 
 
 def _with_objective(site: Site, objective: Objective) -> Site:

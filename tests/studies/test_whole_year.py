@@ -70,7 +70,7 @@ def test_a_design_that_misses_a_real_hour_is_written_with_its_shortfall_and_no_p
     written = dercam_mn.load_result(tmp_path / "replay")
     assert set(written.violations.kind) == {"heat_unserved"}
     assert set(written.steps.period[written.violations.step]) == {"2017-01-10"}
-    assert np.allclose(written.marginal_prices.query("carrier == 'heat'").price_per_kwh, 0.05, atol=1e-4)
+    assert written.marginal_prices.price_per_kwh.to_numpy() == pytest.approx(np.full(8758, 0.05), abs=1e-4)
     assert "failing_days" in written.figure_names
     assert run("validate", tmp_path / "replay").exit_code == 4
     assert run("replay", tmp_path, "--out", tmp_path).exit_code == 2
