@@ -6,6 +6,7 @@ from dercam_mn._cli import solving
 from dercam_mn._cli.common import JsonOption
 from dercam_mn._cli.summary_text import print_validation, violation_lines
 from dercam_mn._cli.terminal import print_json, say
+from dercam_mn._errors import InputError, Problem
 
 if TYPE_CHECKING:
     from dercam_mn._result.result import Result
@@ -16,6 +17,9 @@ def validate(folder: solving.FolderArgument, as_json: JsonOption = False) -> Non
     from dercam_mn._result.folder import load_result
 
     result = load_result(folder)
+    if "event" in result.summary:
+        cause = "This is one outage or contingency, which is checked together with its design."
+        raise InputError(Problem(cause, "Give the folder above it.", str(folder)))
     reasons = _check(result, str(folder), as_json)
     if as_json:
         print_json(result.summary)

@@ -7,11 +7,9 @@ import numpy as np
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._feeder.refined import RefinedModel
 from dercam_mn._model.build import build_model, program_of
-from dercam_mn._model.commitment import unit_kw_of
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._resilience.events import Design, Event, Events
 from dercam_mn._resilience.networks import EventModel
-from dercam_mn._site.site import Placement
 from dercam_mn._solve.program import DESIGN, Program
 
 _WIDEST_CHORD = np.radians(12)  # gives up at most 0.55 % of a rating
@@ -115,7 +113,7 @@ def _add_forming(model: Model, events: Events, event: Event) -> tuple[Ints, Ints
         active = [
             flow.columns[at] for flow in model.flows if (flow.name, flow.carrier) == (name, "electricity")
         ]
-        running = _running_kw(model, each)[at] if name in model.committed else size[:, None]
+        running = model.committed[name].running[at] if name in model.committed else size[:, None]
         first = 0.0 if name in model.levels else np.arccos(kw / kva)
         count = int(np.ceil((np.pi / 2 - first) / _WIDEST_CHORD))
         half = (np.pi / 2 - first) / count / 2
@@ -129,17 +127,6 @@ def _add_forming(model: Model, events: Events, event: Event) -> tuple[Ints, Ints
         for flow in reactive:
             model.put(covered[:, None], sides[:, None] * flow.factor, flow.columns)
     return spare, lacking_kvar, lacking_kw
-
-
-def _running_kw(model: Model, placement: Placement) -> Ints:
-    """No more than the size, nor than the units that are on and past their start-up."""
-    name, units, unit_kw = placement.name, model.committed[placement.name], unit_kw_of(placement)[:, None]
-    running = model.step_columns(f"forming kw {name}", len(placement.nodes))
-    model.constrain(f"forming kw {name}", (1, running), (-1, model.sizes[name][:, None]), upper=0)
-    model.constrain(
-        f"forming kw {name}", (1, running), (-unit_kw, units.on), (unit_kw, units.starting), upper=0
-    )
-    return running
 
 
 def _peak_period(model: Model) -> int:

@@ -15,6 +15,7 @@ from dercam_mn._resilience.formulation import Formulation, formulated, fuel_limi
 from dercam_mn._solve.backend import Backend
 from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import SLACK_ALLOWED, Program
+from dercam_mn._solve.settle import settled
 from dercam_mn._solve.whole import best_whole
 from dercam_mn._studies.shortfall import explain_shortfall
 
@@ -138,6 +139,8 @@ def _solved(formulation: Formulation, program: Program, backend: Backend, is_who
             raise SolverError(f"No dispatch was found for {formulation.event.label}. Try --solver gurobi.")
         point = whole
     values = point.values.clip(program.columns.lower, program.columns.upper)
+    if is_whole and not program.needs_slack(values):
+        values = settled(program, backend, values, point.losses_kw)
     return Trial(
         formulation, values[: len(formulation.program.columns)], float(program.columns.cost @ values)
     )

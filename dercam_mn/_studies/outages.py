@@ -57,9 +57,16 @@ def outages(
     `resilience`; `critical_share` and `fuel_limit_kwh` replace them. Stores start at the level that the design's
     dispatch gives them, or at `start_state_of_charge`. `checks` starts are also solved with the full model.
     """
+    if "design" not in design.tables or "event" in design.summary:
+        mend = (
+            f"Give one of its parts: {', '.join(design.parts)}."
+            if design.parts
+            else "Give a design's folder."
+        )
+        raise InputError(
+            Problem(f"This is a result of the kind '{design.summary['kind']}', not a design.", mend)
+        )
     started, case = time.perf_counter(), case_of(design)
-    if "design" not in design.tables:
-        raise InputError(Problem("This result holds no design.", "Give the folder of one design."))
     site = single_node(build_site(case)) if design.summary["single_node"] else build_site(case)
     events, course, built = Events(site), Course(site), design_of(site, design.tables)
     _check_options(

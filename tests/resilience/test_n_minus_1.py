@@ -118,3 +118,10 @@ def test_rounds_that_the_time_limit_ends_leave_a_design_that_fails_validation(mo
     result = dercam_mn.design(small_case(**stated), time_limit_s=50)
     assert (result.summary["status"], result.summary["validation"]["passed"]) == ("time_limit", False)
     assert result.violations.place.str.contains("without a unit of 'engine'").all()
+
+
+def test_the_grid_takes_up_the_exact_losses_in_a_contingency():
+    pv = {"type": "pv", "output_per_kw": 1, "existing_kw": 2000, "nodes": ["a", "b"]}
+    loads = [{"node": "b", "kw": 5000}]
+    result = designed({"pv": pv}, {"n_minus_1": UNITS}, loads=loads, network=feeder(min_voltage_pu=0.8))
+    assert result.resilience.passed.tolist() == [True, True]

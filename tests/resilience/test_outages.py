@@ -156,7 +156,8 @@ def test_bad_options_are_refused(saved, options):
     assert run("outages", saved, *options).exit_code == 2
 
 
-def test_the_design_is_never_replaced(saved):
+def test_the_design_is_never_replaced_and_an_event_is_no_design(saved):
+    assert [run(command, saved / "outage-1").exit_code for command in ("outages", "validate")] == [2, 2]
     assert run("outages", saved, "--out", saved).exit_code == 2
 
 
