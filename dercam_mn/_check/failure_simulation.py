@@ -13,8 +13,8 @@ from dercam_mn._timeline.timeline import Timeline
 
 # Each sample takes one of these as the chance that a generator elsewhere is down, if its own is no higher.
 _STRESSES = np.array([0.0, 0.15, 0.5, 0.85])
-_AUTONOMIES_FOLLOWED = 3
-_SUBSTEPS = (48, 240)
+_AUTONOMIES_FOLLOWED = 6
+_SUBSTEPS = (96, 300)
 _CELLS_AT_ONCE = 20_000_000
 
 
@@ -77,14 +77,20 @@ class _Node:
             works = works & (down[:, 3 : self._first_unit] @ self._burns == 0)
         kw = self._kw[step] * works
         spare_kw, charging_kw = kw @ self._is_own - island.load_kw[step], kw @ self._charges
-        is_fed = ~down[:, 0] | (~down[:, 1] & (kw @ self._shares >= island.pool_load_kw[step] - TOLERANCE_KW))
-        charging_kw = np.where(is_fed, charging_kw, np.clip(spare_kw, 0, charging_kw))
+        pool_kw = island.pool_load_kw[step]
+        pool_spare_kw = kw @ self._shares - pool_kw
+        is_pooled = ~down[:, 1] & (pool_spare_kw >= -TOLERANCE_KW)
+        is_fed = ~down[:, 0] | is_pooled
+        # The members of a pool share what it can spare in proportion to their loads.
+        share_kw = is_pooled * pool_spare_kw * island.load_kw[step] / np.maximum(pool_kw, TOLERANCE_KW)
+        in_island_kw = np.clip(np.maximum(spare_kw, share_kw), 0, charging_kw)
+        charging_kw = np.where(down[:, 0], in_island_kw, charging_kw)
         if island.battery and island.battery.charges_from_grid:
             charging_kw[~down[:, 0]] = np.inf
         return np.maximum(-spare_kw, 0) * ~is_fed, charging_kw
 
     def _charge_kwh(self, down: Bools, step: Ints, random: np.random.Generator) -> Floats:
-        """What the battery can still deliver, having been full three autonomies earlier."""
+        """What the battery can still deliver, having been full six autonomies earlier."""
         battery, timeline = self._island.battery, self._timeline
         assert battery
         span_h = _AUTONOMIES_FOLLOWED * self._island.autonomy_hours

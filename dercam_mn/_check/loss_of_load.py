@@ -2,7 +2,7 @@
 
 In every step, the chance that the working capacity is short of the load. Over the year that is the load duration
 curve read at each capacity that can be left. A battery is no source of its own: it bridges a shortage, unless the
-failures that have lasted longer than its autonomy would cause that shortage by themselves.
+failures that have lasted long enough to empty it would cause that shortage by themselves.
 """
 
 from collections.abc import Iterator
@@ -17,17 +17,40 @@ from dercam_mn._timeline.timeline import Timeline
 
 _MOST_CAPACITIES = 2000
 _MOST_UNIT_STATES = 40
+# The times to empty that are told apart, as multiples of the shortest.
+_LONGER = np.geomspace(1, 200, 100)
 
 
 def unavailability(island: Island, timeline: Timeline) -> float:
     dark = _shortage(island, timeline, 0.0, 0.0)
     if battery := island.battery:
         too_deep = _shortage(island, timeline, 0.0, battery.discharge_kw)
-        too_long = _shortage(island, timeline, island.autonomy_hours, 0.0)
-        both = _shortage(island, timeline, island.autonomy_hours, battery.discharge_kw)
+        lasts_h, too_long, both = _hours_to_empty(island, timeline), *np.zeros((2, len(timeline)))
+        for hours in np.unique(lasts_h[np.isfinite(lasts_h)]):
+            now = lasts_h == hours
+            too_long[now] = _shortage(island, timeline, hours, 0.0)[now]
+            if too_deep[now].any():
+                both[now] = _shortage(island, timeline, hours, battery.discharge_kw)[now]
         unbridged = np.clip(too_deep + too_long - both, too_deep, dark)
         dark = battery.part.down_share * dark + (1 - battery.part.down_share) * unbridged
     return float(np.average(dark, weights=timeline.hours_a_year))
+
+
+def _hours_to_empty(island: Island, timeline: Timeline) -> Floats:
+    """By step, how long before it a full battery must have been left alone with the node's sun and wind to be empty."""
+    battery = island.battery
+    assert battery
+    net_kw = island.load_kw - _expected_sun_and_wind_kw(island.own, 0.0)
+    drain_kw = np.where(net_kw > 0, net_kw, battery.round_trip * np.maximum(net_kw, -battery.charge_kw))
+    lasts_h = np.full(len(timeline), np.inf)
+    if drain_kw.max() > 0:
+        for hours in battery.kwh / drain_kw.max() * _LONGER[::-1]:
+            lasts_h[hours * _trailing_mean(drain_kw, timeline, hours) >= battery.kwh * (1 - 1e-9)] = hours
+    return lasts_h
+
+
+def _expected_sun_and_wind_kw(plants: tuple[Units, ...], hours: float) -> Floats | float:
+    return sum(each.count * (1 - each.part.down_for(hours)) * each.kw for each in plants if not each.is_firm)
 
 
 def _shortage(island: Island, timeline: Timeline, hours: float, help_kw: float) -> Floats:
@@ -37,9 +60,7 @@ def _shortage(island: Island, timeline: Timeline, hours: float, help_kw: float) 
         return np.minimum(kw, _trailing_mean(kw, timeline, hours)) if hours else kw
 
     # Sun and wind at other nodes count at their expected output, so that one table of capacities serves all steps.
-    pool_kw = island.pool_load_kw - sum(
-        each.count * (1 - each.part.down_for(hours)) * each.kw for each in island.others if not each.is_firm
-    )
+    pool_kw = island.pool_load_kw - _expected_sun_and_wind_kw(island.others, hours)
     total, fuels = np.zeros(len(timeline)), island.fuels
     for are_out in product((False, True), repeat=len(fuels)):
         out = {fuel for fuel, is_out in zip(fuels, are_out, strict=True) if is_out}
