@@ -1,7 +1,7 @@
 """A program that stays in its solver from step to step, and the search for its best whole solution."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.backend import Backend, MipRequest, Solver, StoppedError
-from dercam_mn._solve.live import LiveProgram, Point
+from dercam_mn._solve.live import MOST_PASSES, LiveProgram, Point
 from dercam_mn._solve.network_rows import NetworkRows
 from dercam_mn._solve.program import NetworkPorts, Program
 from dercam_mn._solve.whole import WholeSolver
 
 _MOST_BRANCHINGS = 25
 _MOST_MIP_ROUNDS = 10
+_WATCHED_S = 300
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,17 @@ class Standing(LiveProgram[Solver]):
                 self._solve_mips(found, values, content_at)
         found.is_late = self._is_late()
         return found
+
+    def solve(
+        self,
+        tolerance: float,
+        strictly: bool,
+        passes: int = MOST_PASSES,
+        should_stop: Callable[[], bool] | None = None,
+    ) -> Point | None:
+        """Looking at the clock in every pivot costs an eighth of the time, so it is done near the limit only."""
+        is_near = self._deadline - time.perf_counter() < _WATCHED_S
+        return super().solve(tolerance, strictly, passes, should_stop if is_near else None)
 
     def _relaxed(self, tolerance: float) -> Point | None:
         if self._is_late():

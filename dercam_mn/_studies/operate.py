@@ -139,6 +139,14 @@ class Simulation(Controller):
             *_notes(log, bound, is_tight),
             *(Note(each) for each in base.remarks),
         ]
+        for name, start_kwh in self._first.level_kwh.items():
+            if (used_kwh := (start_kwh - self._state.level_kwh[name]).sum()) > 0.01 * start_kwh.sum() + 1e-6:
+                notes.append(
+                    Note(f"'{name}' ends {used_kwh:,.1f} kWh below its start, which the cost leaves out.")
+                )
+        if self._first.level_kwh and (log.status == "shortfall").any():
+            keys = "operation.initial_state_of_charge, or a longer operation.horizon_steps"
+            notes.append(Note(f"If the design leans on its stores, try a higher {keys}."))
         if base.broken_limits:
             notes.append(
                 Note("The conventional supply breaks a limit of the network or the meter, but is priced.")
