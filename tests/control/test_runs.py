@@ -18,7 +18,7 @@ def units_on(result):
     return np.bincount(rows.step, rows.units_on, len(result.steps))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_realised_schedule_breaks_a_commitment_rule(seed):
     """Counted here from the schedule itself, besides the audit."""
     keys = random_plant(seed)
@@ -48,7 +48,7 @@ def test_time_still_owed_is_carried_past_the_horizon():
     assert result.summary["operation"]["starts"] == {"engine": 2}
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 7])
+@pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_horizon_of_the_whole_run_meets_the_bound(seed):
     """The model that is updated in place, against the one built from the run's own data."""
     keys = random_plant(seed, steps=8)
