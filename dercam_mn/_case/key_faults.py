@@ -117,6 +117,9 @@ def _settle(
         level.entries.put(head.strip(), tail.strip(), place)
         return head.strip()
 
+    # A key that is nearer to one already stated is a second try at that one, not at its free look-alike.
+    if (closest := schema.nearest(name, known, cutoff=0.8)) and closest not in free:
+        free = []
     meant = schema.nearest(name, free, cutoff=0.8)
     homes = [(home, "Indent it further") for home in below] + [(home, "Indent it less") for home in above]
     for home, action in homes:

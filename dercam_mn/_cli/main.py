@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -26,8 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for name in COMMANDS:
-    if find_spec(f"dercam_mn._cli.{name}"):
-        app.command(name.replace("_", "-"))(guarded(getattr(import_module(f"dercam_mn._cli.{name}"), name)))
+    app.command(name.replace("_", "-"))(guarded(getattr(import_module(f"dercam_mn._cli.{name}"), name)))
 
 
 @app.callback(invoke_without_command=True)

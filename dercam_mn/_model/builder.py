@@ -85,6 +85,9 @@ class Builder:
         """Keep overdrafts no cheaper than their accounts, after the accounts' own costs were raised."""
         self._attributes["overdraft_cost"] = [factor * part for part in self._attributes["overdraft_cost"]]
 
+    def lower(self, columns: Ints) -> Floats:
+        return np.concatenate(self._attributes["lower"])[columns]
+
     def upper(self, columns: Ints) -> Floats:
         return np.concatenate(self._attributes["upper"])[columns]
 

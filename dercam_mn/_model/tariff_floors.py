@@ -40,7 +40,7 @@ def add_floors(meter: Meter, charges: Charges, bills: list[MonthBill]) -> None:
 
 def _top_up(meter: Meter, name: str, floor: float, per_kw: Floats, paid: list[Ledger]) -> Ledger:
     model = meter.model
-    lower = np.concatenate(model._attributes["lower"])
+    lower = model.lower(np.arange(model.column_count))
     most = floor - meter.reach(per_kw)[0].sum() - sum(ledger.total(lower) for ledger in paid)
     if most <= 0:
         return Ledger()

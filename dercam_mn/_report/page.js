@@ -37,6 +37,7 @@ function dispatchTraces(drawn, start, width) {
       const bar = { x: start.map((h, i) => h + width[i] / 2), y: values, width: width.map((h) => 0.94 * h) };
       return values.some((value) => Math.abs(value) > 1e-4) ? [{ ...style, ...bar }] : [];
     }
+    if (style.meta === "carried") return [{ ...style, x: edges.slice(1), y: values }];
     if (style.yaxis === "y2") return [{ ...style, x: edges, y: [values.at(-1), ...values] }];
     const sign = style.yaxis === "y" ? -1 : 1;
     return [{ ...style, x: edges, y: [...values, values.at(-1)].map((value) => sign * value) }];

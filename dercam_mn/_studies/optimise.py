@@ -33,7 +33,7 @@ class Optimum:
     prices: Prices | None = None
 
 
-class _StoppedEmpty(SolverError):
+class StoppedEmptyError(SolverError):
     """The search was stopped, for the reason in `status`, before it had a design."""
 
     status: str
@@ -59,7 +59,7 @@ def optimise(site: Site, options: Options) -> Optimum:
     )
     try:
         cheapest = _optimise(capped, replace(options, export_model=None), gap, left_s)
-    except _StoppedEmpty as stop:
+    except StoppedEmptyError as stop:
         return replace(cleanest, status=stop.status)
     except KeyboardInterrupt:
         return replace(cleanest, status="interrupted")
@@ -89,7 +89,7 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
     if (values := search.best) is None:
         if search.is_infeasible or (search.shortfall is not None and not search.must_stop()):
             raise InfeasibleError(explain_shortfall(model, search.shortfall))
-        error = _StoppedEmpty(
+        error = StoppedEmptyError(
             "The search ended before it had a design that holds. Give it more time with --time-limit."
         )
         error.status = stopped

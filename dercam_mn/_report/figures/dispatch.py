@@ -94,6 +94,8 @@ class Dispatch:
             if style["type"] == "bar":
                 if np.abs(values).max() > 1e-4:
                     data.append(style | {"x": start + width / 2, "y": values, "width": 0.94 * width})
+            elif style.get("meta") == "carried":
+                data.append(style | {"x": edges[1:], "y": values})
             elif style["yaxis"] == "y2":  # a level holds at its step's end, and closes on itself
                 data.append(style | {"x": edges, "y": np.append(values[-1], values)})
             else:
@@ -105,7 +107,8 @@ class Dispatch:
         name = key.technology
         colour = self.colour.get(name) or _OWN_COLOURS.get(name, GREY)
         if key.panel == "y2":
-            return curve(f"{name} level", [], [], colour, yaxis="y2")
+            carried = {"meta": "carried"} if "level_before_kwh" in self.result.storage else {}
+            return curve(f"{name} level", [], [], colour, yaxis="y2") | carried
         if name == "load":
             return curve("Load", [], [], INK, yaxis="y", line={"color": INK, "width": 2, "shape": "hv"})
         own = (_OWN_NAMES | _LOSS_NAMES if key.node == WHOLE_SITE else _OWN_NAMES).get(name, label(name))

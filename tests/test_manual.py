@@ -1,0 +1,68 @@
+"""The tutorial and the README do what they say."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import dercam_mn
+from dercam_mn._cli.main import COMMANDS, app
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted((ROOT / "validation").glob("*.md")),
+]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+
+
+def run(command):
+    outcome = CliRunner().invoke(app, shlex.split(command)[1:])
+    assert outcome.exit_code == 0, outcome.output
+    return outcome.output
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("farm.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
+    said = [run(line) for block in blocks("docs/tutorial.md", "sh") for line in block.splitlines()]
+    assert re.search(r"lowest voltage 0\.9[0-4]\d+ pu at node dairy", said[0])
+    design = pd.read_csv("farm-result/design.csv")
+    assert "dairy" in set(design[design.technology == "battery"].node)
+    assert summary("wider-band")["cost"]["total"] < summary("farm-result")["cost"]["bound"]
+    assert summary("comparison")["single_node_portfolio"]["holds"] is False
+    assert summary("certified")["validation"]["steps"] == 8760
+    exec(blocks("docs/tutorial.md", "python")[0], {})
+    assert summary("cheaper-pv")["cost"]["total"] < summary("farm-result")["cost"]["total"]
+
+
+def test_the_readme_designs_the_campus_and_ci_runs_its_test_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, tests = (block.strip().split(" && ")[-1] for block in blocks("README.md", "sh")[:2])
+    assert "Validation passed" in run(first)
+    assert tests in (ROOT / ".ci" / "run").read_text().splitlines()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_command_and_public_name_is_documented():
+    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    names = [*(command.replace("_", "-") for command in COMMANDS), *dercam_mn.__all__]
+    assert [name for name in names if f"`{name}" not in page] == []
+    assert all(getattr(dercam_mn, name) for name in dercam_mn.__all__)
