@@ -14,7 +14,17 @@ from pydantic.fields import FieldInfo
 # Words of the trade for the values of `type` and `carrier`.
 _SYNONYMS = {
     "storage": ("battery", "bess", "tank", "heat_storage", "cold_storage", "thermal_storage"),
-    "generator": ("engine", "chp", "genset", "diesel", "turbine", "microturbine", "fuel_cell", "ice", "stirling"),
+    "generator": (
+        "engine",
+        "chp",
+        "genset",
+        "diesel",
+        "turbine",
+        "microturbine",
+        "fuel_cell",
+        "ice",
+        "stirling",
+    ),
     "boiler": ("gas_heater", "heater", "furnace", "biomass_boiler"),
     "wind": ("wind_turbine",),
     "hot_water": ("dhw",),

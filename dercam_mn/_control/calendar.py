@@ -93,7 +93,7 @@ class Calendar:
     def _locate(self, steps: np.ndarray) -> tuple[Floats, np.ndarray, Floats]:
         """For the start of each step: the laps of the data, the reading that it falls in, and how far."""
         laps, hour = np.divmod(self._start_h + steps * self.step_h + 1e-8, self._edges_h[-1])
-        place = np.searchsorted(self._edges_h, hour, side="right") - 1
+        place = np.asarray(np.searchsorted(self._edges_h, hour, side="right")) - 1
         return laps, place, np.maximum(hour - 1e-8 - self._edges_h[place], 0)
 
     def _notes(self) -> Iterator[Note]:

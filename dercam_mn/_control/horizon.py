@@ -203,8 +203,8 @@ class Horizon:
                 if kind == "export" and own is not None:
                     add(flow.columns, sell - own - built[EXPORT][0])
         if used < self.steps:
-            idle, columns = self._step >= used, self.program.columns
-            costs[idle] = (columns.tie_break + 100 * model.tie_break()[0] * (columns.penalty > 0))[idle]
+            idle, marks = self._step >= used, self.program.columns
+            costs[idle] = (marks.tie_break + 100 * model.tie_break()[0] * (marks.penalty > 0))[idle]
         self.live.costs = costs
 
     def _add_peaks(self, model: Model) -> None:

@@ -96,13 +96,13 @@ def _check(site: Site, has_design: bool) -> None:
             problems.add(("operation", "initially_on"), cause, suggestion(name, engines, "such generators"))
     known = [key_text(key) for key, _, _ in series_of(case) if key[0] != "operation"]
     for index, forecast in enumerate(settings.forecasts):
-        key = ("operation", "forecasts", index, "of")
+        of_key = ("operation", "forecasts", index, "of")
         if forecast.of not in known:
             problems.add(
-                key, f"There is no series '{forecast.of}'.", suggestion(forecast.of, known, "series")
+                of_key, f"There is no series '{forecast.of}'.", suggestion(forecast.of, known, "series")
             )
         elif any(each.of == forecast.of for each in settings.forecasts[:index]):
-            problems.add(key, f"'{forecast.of}' has a forecast already.", "Remove one of the two.")
+            problems.add(of_key, f"'{forecast.of}' has a forecast already.", "Remove one of the two.")
     problems.raise_any()
 
 

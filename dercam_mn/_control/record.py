@@ -51,11 +51,11 @@ class Record:
             if (ours := self._blocks.get(key)) is None or key[0] in _PORTS:
                 continue
             if theirs.shape[:-1] != ours.shape[:-1]:  # a forecast has had a load where there is none
-                theirs = theirs[np.searchsorted(nodes[theirs.flat[0]], self._nodes[ours.flat[0]])]
+                theirs = theirs[np.searchsorted(nodes[int(theirs.flat[0])], self._nodes[int(ours.flat[0])])]
             pairs.append(np.array([theirs[..., 0].ravel(), ours[..., 0].ravel()]))
         found = np.hstack(pairs)
         return found[0], found[1]
 
 
 def _nodes_by_first_column(model: Model) -> dict[int, Ints]:
-    return {flow.columns.flat[0]: flow.nodes for flow in model.flows if flow.columns.size}
+    return {int(flow.columns.flat[0]): flow.nodes for flow in model.flows if flow.columns.size}

@@ -56,8 +56,9 @@ class Standing(LiveProgram[Solver]):
         needed = np.flatnonzero(is_needed)
         self._place = np.full(len(program.row_lower), -1)
         self._place[needed] = np.arange(len(needed))
-        sides = {"row_lower": program.row_lower[needed], "row_upper": program.row_upper[needed]}
-        super().__init__(replace(program, matrix=program.matrix[needed], **sides), backend(), 1.0)
+        lower, upper = program.row_lower[needed], program.row_upper[needed]
+        kept = replace(program, matrix=program.matrix[needed], row_lower=lower, row_upper=upper)
+        super().__init__(kept, backend(), 1.0)
         self.costs = program.columns.objective(1.0)
         self.row_lower, self.row_upper = program.row_lower.copy(), program.row_upper.copy()
         self._loaded = self.costs.copy(), self.row_lower.copy(), self.row_upper.copy()
@@ -91,7 +92,7 @@ class Standing(LiveProgram[Solver]):
                 found.bound, found.tie_breaks = relaxed.bound, float(self.program.columns.tie_break @ values)
                 # Slack is left out, lest a load that nothing can serve make every plan look good enough.
                 money = relaxed.bound - (self.costs * (self.program.columns.penalty > 0)) @ values
-                found.tolerance = max(effort.gap * abs(money), 4 * least_tolerance)
+                found.tolerance = max(effort.gap * abs(float(money)), 4 * least_tolerance)
                 for guess in () if self.program.is_whole(values) else guesses:
                     self._complete(found, np.where(np.isnan(guess), values, guess))
                     if found.is_proven:

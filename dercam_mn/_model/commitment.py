@@ -120,9 +120,8 @@ def _within(timeline: Timeline, hours: float) -> Iterator[tuple[Ints, Ints, Floa
         earlier = timeline.previous[earlier]
         since_h = since_h + timeline.duration_h[earlier]
         goes_on = earlier < step if isinstance(timeline, RunTimeline) else earlier != step
-        step, earlier, since_h = (
-            each[goes_on & (since_h < hours - _INSTANT_H)] for each in (step, earlier, since_h)
-        )
+        goes_on &= since_h < hours - _INSTANT_H
+        step, earlier, since_h = step[goes_on], earlier[goes_on], since_h[goes_on]
 
 
 def _add_start_up(model: Model, name: str, rules: Commitment, starting: Ints, start: Ints) -> Ints:

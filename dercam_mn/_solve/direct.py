@@ -7,7 +7,7 @@ import numpy as np
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import MipRequest, StoppedError
 from dercam_mn._solve.branch_and_cut import branch_and_cut
-from dercam_mn._solve.interior import LEAST_COLUMNS, solve_large
+from dercam_mn._solve.interior import is_large, solve_large
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
@@ -38,7 +38,7 @@ class Direct:
             self._begin()
             if self._makes_rows and len(self.live.lower) <= MOST_BRANCHED_COLUMNS:
                 branch_and_cut(self.live, self._search, self._check)
-            if not self.live.program.network and len(self.live.lower) >= LEAST_COLUMNS:
+            if is_large(self.live.program):
                 solve_large(self.live, self._search, self._check)
             self._iterate()
             self._price()

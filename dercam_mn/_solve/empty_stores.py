@@ -13,9 +13,10 @@ import scipy.sparse as sp
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.split import MovingBounds, PeriodPart
 
-# The method neglects standing losses, and its work grows with the square of the steps.
-_LEAST_KEPT_A_PERIOD = 0.97
-_MOST_STEPS = 100
+# The method neglects standing losses.
+_LEAST_KEPT_A_DAY = 0.97
+# Its work grows with the square of the steps, so a long period is taken in overlapping windows.
+_MOST_STEPS, _WINDOW, _OVERLAP = 100, 24, 12
 
 
 @dataclass(frozen=True)
@@ -33,20 +34,35 @@ class Stores:
     most_gained: Floats
     most_drained: Floats
     room: Floats  # by store
+    # Where a period's first and last levels are tied to the design: 2 × stores, of those columns and their rows.
+    ends: Ints | None
+    end_rows: Ints | None
 
-    def repriced(self, design: Floats, duals: Floats, reduced_costs: Floats) -> Floats:
-        """The reduced costs, with the best duals for the rows of every empty store."""
+    def repriced(self, design: Floats, duals: Floats, reduced_costs: Floats) -> tuple[Floats, Floats]:
+        """The duals and reduced costs, with the best duals for the rows of every empty store."""
         if not (empty := np.flatnonzero(design[self.size] == 0)).size:
-            return reduced_costs
+            return duals, reduced_costs
         had = duals[self.rows[empty]]
         buys_at = reduced_costs[self.charge[empty]] / self.gain[empty] - had
         sells_at = -reduced_costs[self.discharge[empty]] / self.drain[empty] - had
-        worth = _worth_of_stored_energy(
-            buys_at, sells_at, self.most_gained[empty], self.most_drained[empty], self.room[empty]
-        )
+        by_step = buys_at, sells_at, self.most_gained[empty], self.most_drained[empty]
         change = np.zeros(self.rows.shape)
-        change[empty] = worth + had
-        return reduced_costs + self.by_column @ change.ravel()
+        change[empty] = _in_windows(by_step, self.room[empty]) + had
+        duals, reduced_costs = duals.copy(), reduced_costs + self.by_column @ change.ravel()
+        if self.ends is not None and self.end_rows is not None:
+            duals[self.end_rows[:, empty]] += reduced_costs[self.ends[:, empty]]
+            reduced_costs[self.ends[:, empty]] = 0
+        return duals, reduced_costs
+
+
+def _in_windows(by_step: tuple[Floats, Floats, Floats, Floats], room: Floats) -> Floats:
+    stores, steps = by_step[0].shape
+    if steps <= _MOST_STEPS:
+        return _worth_of_stored_energy(*by_step, room)
+    windows = (np.arange(0, steps, _WINDOW)[:, None] + np.arange(-_OVERLAP, _WINDOW + _OVERLAP)) % steps
+    buys_at, sells_at, gained, drained = (each[:, windows].reshape(-1, windows.shape[1]) for each in by_step)
+    worth = _worth_of_stored_energy(buys_at, sells_at, gained, drained, np.repeat(room, len(windows)))
+    return worth[:, _OVERLAP:-_OVERLAP].reshape(stores, -1)[:, :steps]
 
 
 def _worth_of_stored_energy(
@@ -79,7 +95,7 @@ def _worth_of_stored_energy(
 
 
 def find_stores(part: PeriodPart) -> Stores | None:
-    """Recognise level balances by their form: four columns that one size bounds, two of them shared with others."""
+    """Recognise level balances by their form: four columns that one size bounds, of which the last two are levels."""
     program, matrix = part.program, part.program.matrix
     (size, most), (_, least) = (_following(bounds, matrix.shape[1]) for bounds in (part.upper, part.lower))
     rows = np.flatnonzero((np.diff(matrix.indptr) == 4) & (program.row_lower == 0) & (program.row_upper == 0))
@@ -89,26 +105,27 @@ def find_stores(part: PeriodPart) -> Stores | None:
     one_owner = (owner == owner[:, :1]).all(axis=1) & (owner[:, 0] >= 0)
     rows, places, owner = rows[one_owner], places[one_owner], owner[one_owner, 0]
     column, factor = matrix.indices[places], matrix.data[places]
-    role = 2 * (np.bincount(column.ravel())[column] == 2) + (
+    role = 2 * (column.argsort(axis=1).argsort(axis=1) >= 2) + (
         factor > 0
     )  # charge, discharge, level before, level
     order = np.argsort(role, axis=1)
     column, factor, role = (np.take_along_axis(each, order, axis=1) for each in (column, factor, role))
     sizes, place, steps = np.unique(owner, return_inverse=True, return_counts=True)
-    if not sizes.size or steps.max() > _MOST_STEPS:
+    if not sizes.size:
         return None
     is_store = (steps == steps.max()) & (np.bincount(place, (role != np.arange(4)).any(axis=1)) == 0)
-    is_store &= np.bincount(place, np.log(np.abs(factor[:, 2] / factor[:, 3]))) >= np.log(
-        _LEAST_KEPT_A_PERIOD
-    )
+    log_kept = np.bincount(place, np.log(np.abs(factor[:, 2] / factor[:, 3])))
+    is_store &= log_kept * (1 if steps.max() <= _MOST_STEPS else _WINDOW / steps) >= np.log(_LEAST_KEPT_A_DAY)
     if not is_store.any():
         return None
-    chosen = np.flatnonzero(is_store[place])
-    chosen = chosen[np.argsort(place[chosen], kind="stable")].reshape(is_store.sum(), -1)
-    (charge, discharge, _, level), (gain, drain, *_) = (
+    of_stores = np.flatnonzero(is_store[place])
+    chosen = of_stores[np.argsort(place[of_stores], kind="stable")].reshape(is_store.sum(), -1)
+    (charge, discharge, before, level), (gain, drain, *_) = (
         np.moveaxis(column[chosen], 2, 0),
         np.abs(np.moveaxis(factor[chosen], 2, 0)),
     )
+    ends = np.array([before[:, 0], level[:, -1]])
+    end_rows = _joining_rows(part, ends)
     return Stores(
         size=sizes[is_store],
         rows=rows[chosen],
@@ -120,7 +137,21 @@ def find_stores(part: PeriodPart) -> Stores | None:
         most_gained=gain * most[charge],
         most_drained=drain * most[discharge],
         room=(most[level] - least[level]).min(axis=1),
+        ends=None if end_rows is None else ends,
+        end_rows=end_rows,
     )
+
+
+def _joining_rows(part: PeriodPart, ends: Ints) -> Ints | None:
+    """For each of these columns, the one equation that ties it to the design, and whose other terms are all slack."""
+    program, rows = part.program, part.moving_rows
+    rows = rows[program.row_lower[rows] == program.row_upper[rows]]
+    matrix = program.matrix[rows]
+    own = matrix[:, ends.ravel()].tocsc()
+    if (np.diff(own.indptr) != 1).any() or (own.data != 1).any():
+        return None
+    is_plain = (matrix[own.indices] != 0).astype(int) @ (program.columns.penalty == 0) == 1
+    return rows[own.indices].reshape(ends.shape) if is_plain.all() else None
 
 
 def _following(bounds: MovingBounds, width: int) -> tuple[Ints, Floats]:

@@ -12,11 +12,11 @@ from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.backend import LpSolution
 from dercam_mn._solve.branch_and_cut import LiveRelaxation
 from dercam_mn._solve.live import LiveProgram
-from dercam_mn._solve.program import Columns
+from dercam_mn._solve.program import Columns, Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.tree import Tree
 
-LEAST_COLUMNS = 8_000
+_LEAST_COLUMNS, _LEAST_INTEGERS = 8_000, 40
 _MOST_BRANCHED_COLUMNS = 25_000
 _MOST_TREE_SOLVES = 60
 # An integer is heavy if one step of it costs this many times the gap.
@@ -27,6 +27,12 @@ _MOST_ROUNDS = 25
 _DOUBTFUL_SHARE = 0.002
 # Blocks whose fractions cost less than this share of the gap to round up are rounded up.
 _LIGHT_SHARE = 0.1
+
+
+def is_large(program: Program) -> bool:
+    """With few integers a MIP solver is quicker, and with a network the rows are not all there."""
+    columns = program.columns
+    return not program.network and len(columns) >= _LEAST_COLUMNS and columns.integer.sum() >= _LEAST_INTEGERS
 
 
 def solve_large(live: LiveProgram, search: Search, complete: Callable[[Floats], object]) -> None:

@@ -45,7 +45,11 @@ class Master:
     def cut_weights(self) -> Floats:
         """The duals of the cuts in the latest relaxation, as trials × periods. Each period's add up to one."""
         cuts, duals = self._latest_duals
-        return np.bincount(cuts, duals * self._scale(cuts), len(self._period)).reshape(-1, self._periods)
+        return (
+            np.bincount(cuts, duals * self._scale(cuts), len(self._period))
+            .astype(float)
+            .reshape(-1, self._periods)
+        )
 
     def _load(self, solver: Solver, cuts: Ints) -> None:
         scale = self._scale(cuts)

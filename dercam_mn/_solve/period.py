@@ -67,13 +67,13 @@ class Period:
 
         point = self._latest = self.live.solved(tolerance, strictly, passes)
         self.prices.append(self.live.prices(point, part.rows, part.columns))
-        reduced = point.solution.reduced_costs[: len(lower)]
+        duals, reduced = point.solution.duals, point.solution.reduced_costs[: len(lower)]
         if self.stores:
-            reduced = self.stores.repriced(design, point.solution.duals, reduced)
+            duals, reduced = self.stores.repriced(design, duals, reduced)
         prices = (
             np.maximum(reduced[part.lower.columns], 0) * floor_holds,
             np.minimum(reduced[part.upper.columns], 0) * ceiling_holds,
-            -point.solution.duals[rows],
+            -duals[rows],
         )
         slope = self._by_design @ np.concatenate(prices)
         return Cut(point.bound, slope, point.estimate, program.penalty(point.values))

@@ -1,6 +1,5 @@
 """The base case: the site with existing and conventional equipment only, against which a design is appraised."""
 
-import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +15,7 @@ from dercam_mn._check import ac_check
 from dercam_mn._check.books import Books
 from dercam_mn._check.costs import recomputed_costs
 from dercam_mn._check.violations import Violations
-from dercam_mn._errors import InfeasibleError, SolverError
+from dercam_mn._errors import InfeasibleError
 from dercam_mn._feeder.network_model import Flow
 from dercam_mn._feeder.refined import RefinedModel
 from dercam_mn._result.neighbourhood_tables import neighbourhood_tables
@@ -27,7 +26,7 @@ from dercam_mn._site.conversion import given_carriers, main_carrier
 from dercam_mn._site.placements import placements_of, with_useful_sizes
 from dercam_mn._site.single_node import single_node
 from dercam_mn._site.site import Placement, Site
-from dercam_mn._studies.optimise import optimise
+from dercam_mn._studies.optimise import StoppedEmptyError, optimise
 from dercam_mn._studies.options import Options
 
 _CONVENTIONAL = ("boiler", "electric_chiller")
@@ -81,13 +80,10 @@ def _base_case(site: Site, design: Result, options: Options) -> BaseCase:
     lifted = replace(lifted, placements=with_useful_sizes(lifted))
     settings = _settings(lifted, options)
     limit_s = settings.time_limit_s or 0
-    started = time.monotonic()
     try:
         optimum = optimise(lifted, settings)
-    except SolverError as error:
-        if "--time-limit" not in str(error):
-            raise
-        if time.monotonic() - started < limit_s:
+    except StoppedEmptyError as error:
+        if error.status == "interrupted":
             raise KeyboardInterrupt from None
         return BaseCase("failed", (f"No base case was found within its time limit of {limit_s:g} s.",))
     if optimum.status == "interrupted":
