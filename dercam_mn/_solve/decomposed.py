@@ -1,6 +1,6 @@
 """Benders' decomposition by period, up a ladder of relaxations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -18,9 +18,14 @@ _LOOSE_GAP = 0.006
 # An integer is heavy if one step of it costs this share of the objective.
 _HEAVY_SHARE = 0.005
 _MOST_IDLE_PROPOSALS = 4
+_MOST_ROUNDINGS = 3
 _MOST_MENDS = 8
 # Past this, the master is hard enough to need a MIP solver's own cuts and heuristics.
 _MOST_TREE_SOLVES = 30_000
+
+
+def _within(amount: float) -> Callable[[Trial], float]:
+    return lambda _: amount
 
 
 @contextmanager
@@ -71,9 +76,7 @@ class Decomposition:
             self._none,
             lambda center: max(_LOOSE_GAP * abs(center.cost), search.allowance(center.cost)),
         )
-        self._latest = relaxed.design
-        if not search.is_over():
-            self._round(relaxed, self._none, relaxed.cost + search.allowance(relaxed.cost))
+        relaxed = self._round_and_sharpen(relaxed)
         if np.isfinite(search.cost) and relaxed.cost > search.cutoff:
             descent.run(
                 relaxed,
@@ -84,6 +87,19 @@ class Decomposition:
         if 0 < heavy.sum() < columns.integer.sum():
             self._prove(heavy, level)
         self._prove(columns.integer, level)
+
+    def _round_and_sharpen(self, relaxed: Trial) -> Trial:
+        """While rounding comes near to closing the gap, a sharper relaxation both raises the bound and rounds better."""
+        search = self._search
+        for _ in range(_MOST_ROUNDINGS):
+            self._latest, allowance = relaxed.design, search.allowance(relaxed.cost)
+            if search.is_over() or search.cost - relaxed.cost < 0.3 * allowance:
+                break
+            rounded = self._round(relaxed, self._none, min(self._certified, relaxed.cost + allowance))
+            if search.is_over() or rounded > relaxed.cost + 3 * allowance:
+                break
+            relaxed = self._descent.run(relaxed, self._none, _within(0.65 * (relaxed.cost - search.bound)))
+        return relaxed
 
     def _fine(self, center: Trial) -> float:
         return 0.25 * self._search.allowance(center.cost)
@@ -148,8 +164,8 @@ class Decomposition:
         search.is_infeasible |= search.bound == np.inf and search.best is None
         return design
 
-    def _round(self, trial: Trial, whole: Bools, ceiling: float) -> None:
-        """Round the rest of a design's integers, and keep the result if it can come under the ceiling."""
+    def _round(self, trial: Trial, whole: Bools, ceiling: float) -> float:
+        """Round the rest of a design's integers, and keep the result if it comes under the ceiling. Returns its cost."""
         descent = self._descent
         lower, upper = descent.bounds(trial.design, whole)
         # The cuts are too hopeful far from where they were made, so the integers first stay next to the trial's.
@@ -160,11 +176,13 @@ class Decomposition:
         )
         if (design := dive(self._master, *near)) is None:
             design = dive(self._master, lower, upper)
-        if design is not None:
-            start = descent.evaluate(design, self._search.allowance(trial.cost))
-            polished = descent.run(start, self._columns.integer, self._ripe, ceiling)
-            if polished.cost < ceiling:
-                self._certify(polished)
+        if design is None:
+            return np.inf
+        start = descent.evaluate(design, self._search.allowance(trial.cost))
+        polished = descent.run(start, self._columns.integer, self._ripe, ceiling)
+        if polished.cost < ceiling:
+            self._certify(polished)
+        return polished.cost
 
     def _certify(self, candidate: Trial) -> None:
         """Dispatch a whole design on the network itself. Mend any slack, and raise its price if it pays."""
