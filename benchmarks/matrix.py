@@ -77,6 +77,7 @@ def groups(files: list[str]) -> dict[str, list[Run]]:
         "large": [Run(THIRTY_THREE), Run(LARGE)],
         "generated": [Run("generated70"), Run("generated500")],
         "baselines": against_baselines(THIRTY_THREE),
+        "campus-direct": [Run(FIVE), direct(FIVE)],
         "campus-baselines": against_baselines(FIVE),
         "file-baselines": [run for case in files for run in against_baselines(case)],
         "direct": [
