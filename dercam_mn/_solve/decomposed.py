@@ -38,7 +38,7 @@ def decomposition(search: Search, workers: int) -> Iterator["Decomposition"]:
 class Decomposition:
     def __init__(self, search: Search, parts: Split, periods: Periods) -> None:
         self._search, self._periods = search, periods
-        self._master = Master(parts.design, len(parts.periods), search.backend)
+        self._master = Master(parts.design, len(parts.period_columns), search.backend)
         self._descent, self._tree = Descent(search, self._master, periods), Tree(self._master)
         self._columns, self._design_columns = parts.design.columns, parts.design_columns
         self._is_size = (self._columns.stride > 0) & ~self._columns.is_account
@@ -89,7 +89,7 @@ class Decomposition:
         self._prove(columns.integer, level)
 
     def _round_and_sharpen(self, relaxed: Trial) -> Trial:
-        """While rounding comes near to closing the gap, a sharper relaxation both raises the bound and rounds better."""
+        """While rounding comes near to closing the gap, a sharper relaxation raises the bound and rounds better."""
         search = self._search
         for _ in range(_MOST_ROUNDINGS):
             self._latest, allowance = relaxed.design, search.allowance(relaxed.cost)
@@ -165,7 +165,7 @@ class Decomposition:
         return design
 
     def _round(self, trial: Trial, whole: Bools, ceiling: float) -> float:
-        """Round the rest of a design's integers, and keep the result if it comes under the ceiling. Returns its cost."""
+        """Round the rest of a design's integers, and keep it if it comes under the ceiling. Returns its cost."""
         descent = self._descent
         lower, upper = descent.bounds(trial.design, whole)
         # The cuts are too hopeful far from where they were made, so the integers first stay next to the trial's.

@@ -36,7 +36,7 @@ class _Group:
     """One worker's periods, each with its share of every tolerance."""
 
     def __init__(self, split: Split, shares: Floats, indices: range, search: Search) -> None:
-        self._periods = [(Period(split.periods[index], search.backend), shares[index]) for index in indices]
+        self._periods = [(Period(split.part(index), search.backend), shares[index]) for index in indices]
         self._indices, self._search = indices, search
 
     def priced_sizes(self) -> list[Ints]:
@@ -63,7 +63,9 @@ class _Group:
 
 @contextmanager
 def periods_of(split: Split, search: Search, workers: int) -> Iterator["Periods"]:
-    weights = np.array([np.abs(part.program.columns.tie_break).sum() for part in split.periods])
+    weights = np.array(
+        [np.abs(search.program.columns.tie_break[each]).sum() for each in split.period_columns]
+    )
     # Half of a tolerance is shared by weight in the year, and half equally.
     shares = (weights / max(weights.sum(), 1e-300) + 1 / len(weights)) / 2
     count = min(workers, len(weights))
@@ -84,7 +86,8 @@ class Periods:
     def _ask(self, method: str, *arguments: Any) -> list[Any]:
         groups = self._broadcast(method, *arguments)
         return [
-            groups[index % len(groups)][index // len(groups)] for index in range(len(self._split.periods))
+            groups[index % len(groups)][index // len(groups)]
+            for index in range(len(self._split.period_columns))
         ]
 
     def priced_sizes(self) -> Ints:
@@ -111,9 +114,9 @@ class Periods:
         """The latest strict trial as a solution of the whole program."""
         values, losses_kw = np.zeros(len(self._search.program.columns)), []
         values[self._split.design_columns] = trial.design
-        for part, own in zip(self._split.periods, self._ask("dispatch", tolerance), strict=True):
+        for columns, own in zip(self._split.period_columns, self._ask("dispatch", tolerance), strict=True):
             if own is None:
                 return None
-            values[part.columns] = own.values[: len(part.columns)]
+            values[columns] = own.values[: len(columns)]
             losses_kw.append(own.losses_kw)
         return Dispatch(values, np.concatenate(losses_kw))

@@ -1,5 +1,6 @@
 """Cut a program into its design part and one part for each period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +36,8 @@ class PeriodPart:
 class Split:
     design: Program
     design_columns: Ints
-    periods: list[PeriodPart]
+    period_columns: list[Ints]
+    part: Callable[[int], PeriodPart]  # made on demand, so that each worker makes its own
 
 
 def row_periods(program: Program) -> Ints | None:
@@ -69,8 +71,8 @@ def split(program: Program) -> Split:
     )
     is_priced = np.zeros(len(of_row), dtype=bool)
     is_priced[program.priced_rows] = True
-    parts = []
-    for period in range(count):
+
+    def part(period: int) -> PeriodPart:
         matrix = program.matrix[rows[period]]
         is_design = of_column[matrix.indices] == DESIGN
         own = Program(
@@ -83,16 +85,10 @@ def split(program: Program) -> Split:
             network=_ports(program.network, steps[period], place) if program.network and steps else None,
         )
         linking = _entries(matrix, is_design, place, len(design_columns))
-        parts.append(
-            _part(
-                _with_overdrafts(own, linking, design.columns),
-                linking,
-                columns[period],
-                rows[period],
-                is_priced,
-            )
-        )
-    return Split(design, design_columns, parts)
+        own = _with_overdrafts(own, linking, design.columns)
+        return _part(own, linking, columns[period], rows[period], is_priced)
+
+    return Split(design, design_columns, columns, part)
 
 
 def _grouped(labels: Ints, count: int) -> list[Ints]:

@@ -1,5 +1,6 @@
 """Long-lived objects, each on a core of its own."""
 
+import gc
 import multiprocessing
 import sys
 import threading
@@ -85,6 +86,8 @@ def _serve(make: Callable[[], Any], own: Connection, parents: list[Connection]) 
     # With these closed, the parent's death shows here as the end of the pipe.
     for end in parents:
         end.close()
+    # A collection would touch, and so copy, every page of the parent's objects.
+    gc.freeze()
 
     def answer_calls() -> None:
         made = None
