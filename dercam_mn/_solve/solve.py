@@ -8,11 +8,13 @@ from threadpoolctl import threadpool_limits
 from dercam_mn._solve.decomposed import decomposition
 from dercam_mn._solve.direct import MOST_BRANCHED_COLUMNS, Direct
 from dercam_mn._solve.export import export
+from dercam_mn._solve.interior import is_large
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.split import row_periods
 
 _MOST_DIRECT_PERIODS = 8
+_MOST_INTRICATE_COLUMNS, _INTRICATE_INTEGERS_A_PERIOD = 100_000, 8
 # How long the whole MILP may try to close what decomposition has left, if there is no time limit.
 CLOSING_S = 120.0
 
@@ -23,7 +25,14 @@ def choose_method(program: Program, method: str) -> str:
     is_small = len(program.columns) <= MOST_BRANCHED_COLUMNS
     # Cuts gain little from a few periods, unless they also spare the MILP a feeder's rows.
     has_few_periods = program.columns.period.max() < (1 if program.network else _MOST_DIRECT_PERIODS)
-    return "direct" if method == "auto" and (is_small or has_few_periods) else "decomposed"
+    # Nor do they learn a web of links and pools quickly.
+    columns = program.columns
+    is_intricate = (
+        is_large(program)
+        and len(columns) <= _MOST_INTRICATE_COLUMNS
+        and columns.integer.sum() > _INTRICATE_INTEGERS_A_PERIOD * (columns.period.max() + 1)
+    )
+    return "direct" if method == "auto" and (is_small or has_few_periods or is_intricate) else "decomposed"
 
 
 def solve(
