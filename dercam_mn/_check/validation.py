@@ -19,9 +19,9 @@ from dercam_mn._check.rules import audit_rules
 from dercam_mn._check.violations import Violations
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._feeder.network_model import Flow
+from dercam_mn._result.cost_keys import NOT_TERMS
 from dercam_mn._site.site import Site
 
-NOT_TERMS = ("total", "bound", "gap")
 _NETWORK_FIGURES = ("max_voltage_error_pct", "share_within_0_25_pct", "losses_model_kwh", "losses_ac_kwh")
 
 

@@ -20,9 +20,7 @@ def break_even(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the trials, and the last design that buys it.")
     ] = None,
-    single_node: Annotated[
-        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
-    ] = False,
+    single_node: solving.SingleNodeOption = False,
     power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,

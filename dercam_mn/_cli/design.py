@@ -15,9 +15,7 @@ from dercam_mn._cli.terminal import say
 def design(
     source: CaseArgument,
     out: solving.OutOption,
-    single_node: Annotated[
-        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
-    ] = False,
+    single_node: solving.SingleNodeOption = False,
     fix: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep the design of an earlier result, and only run it."),

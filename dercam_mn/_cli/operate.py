@@ -12,6 +12,7 @@ from dercam_mn._cli.common import JsonOption, ScenarioOption, SetOption
 from dercam_mn._cli.summary_text import amount, print_validation, violation_lines
 from dercam_mn._cli.terminal import print_notes, print_table, say
 from dercam_mn._errors import InputError, Note, Problem
+from dercam_mn._result.cost_keys import NOT_TERMS
 
 if TYPE_CHECKING:
     from dercam_mn._control.controller import SetPoints
@@ -93,8 +94,7 @@ def _print_run(result: "Result") -> None:
     terms = [
         term
         for term in summary["cost"]
-        if term not in ("total", "bound", "gap")
-        and any(abs(cost.get(term, 0)) > 0.005 for cost in costs.values())
+        if term not in NOT_TERMS and any(abs(cost.get(term, 0)) > 0.005 for cost in costs.values())
     ]
     rows = [
         (

@@ -42,9 +42,7 @@ def pareto(
         int | None,
         typer.Option(metavar="N", help="Designs at once. Default: the cores, or the cluster's threads."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not in local processes.")
-    ] = None,
+    scheduler: solving.SchedulerOption = None,
     power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,

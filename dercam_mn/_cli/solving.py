@@ -57,6 +57,10 @@ WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Periods solved at once. Default: the cores.")
 ]
 XlsxOption = Annotated[bool, typer.Option("--xlsx", help="Also write the tables as one workbook.")]
+SingleNodeOption = Annotated[bool, typer.Option("--single-node", help="Put everything on one lossless node.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not in local processes.")
+]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from dercam_mn._cli.resilience_text import print_resilience
 from dercam_mn._cli.terminal import print_notes, print_table, say
 from dercam_mn._errors import Note
+from dercam_mn._result.cost_keys import NOT_TERMS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +80,7 @@ def _nines(count: float | None) -> str:
 def _print_costs(summary: dict[str, Any]) -> None:
     cost, estimate = summary["cost"], summary.get("estimate")
     costs = [cost, estimate["cost"]] if estimate else [cost]
-    names = dict.fromkeys(name for each in costs for name in each if name not in ("total", "bound", "gap"))
+    names = dict.fromkeys(name for each in costs for name in each if name not in NOT_TERMS)
     rows = [
         (name.replace("_om", " O&M").replace("_", " "), *(amount(each.get(name, 0)) for each in costs))
         for name in [*names, "total"]

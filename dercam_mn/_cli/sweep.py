@@ -34,12 +34,8 @@ def sweep(
         int | None,
         typer.Option(metavar="N", help="Runs at once. Default: the cores, or the cluster's threads."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not in local processes.")
-    ] = None,
-    single_node: Annotated[
-        bool, typer.Option("--single-node", help="Put everything on one lossless node.")
-    ] = False,
+    scheduler: solving.SchedulerOption = None,
+    single_node: solving.SingleNodeOption = False,
     power_flow: solving.PowerFlowOption = solving.PowerFlow.refined,
     method: solving.MethodOption = solving.Method.auto,
     solver: solving.SolverOption = solving.SolverName.auto,

@@ -55,7 +55,6 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
         weighted = {"minimise": "weighted", "emissions_weight_per_kg": per_unit}
         site = _with_objective(site, case.objective.model_copy(update=weighted))
     model = build_model(site, options.power_flow)
-    model.columns("nothing to decide", (1,), upper=0)  # a master problem needs a column
     program = _with_priced_slack(program_of(model))
     gap = case.solver.gap if options.gap is None else options.gap
     aim = min(gap, _CLOSE_GAP) if options.gap is None and not _needs_binaries(program) else gap

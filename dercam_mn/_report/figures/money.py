@@ -23,17 +23,17 @@ from dercam_mn._report.figures.style import (
     safe,
 )
 from dercam_mn._report.words import fixed, label
+from dercam_mn._result.cost_keys import NOT_TERMS
 from dercam_mn._result.result import Result
 from dercam_mn._timeline.typical_days import MONTH_NAMES
 
 Costs = Mapping[str, Mapping[str, Any]]  # each case's `cost`, by the name to show
-_NOT_TERMS = ("total", "bound", "gap")
 _ONE_OFF = ("capital", "incentives", "replacement", "salvage", "income_tax")
 
 
 def cost_terms(costs: Costs) -> dict[str, list[float]]:
     """The terms that any of the cases pays, with each case's amount."""
-    names = dict.fromkeys(term for cost in costs.values() for term in cost if term not in _NOT_TERMS)
+    names = dict.fromkeys(term for cost in costs.values() for term in cost if term not in NOT_TERMS)
     terms = {term: [cost.get(term) or 0.0 for cost in costs.values()] for term in names}
     return {term: amounts for term, amounts in terms.items() if max(map(abs, amounts)) >= 0.005}
 
