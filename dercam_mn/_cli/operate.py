@@ -121,4 +121,11 @@ def _print_run(result: "Result") -> None:
             f"  Voltages {validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu; highest loading "
             f"{validation['max_loading_pct']:.1f} %; losses {amount(validation['losses_ac_kwh'])} kWh"
         )
+    rows = [
+        (row["kind"].replace("_", " "), row["place"], amount(row["binding_hours"]))
+        + (f"{row['cost_in_run']:,.2f}", row["for_each"])
+        for row in result.binding_limits.head(5).to_dict("records")
+    ]
+    header = ("limit", "at", "hours", f"{summary['currency']} in the run", "for each")
+    print_table("The dearest limits that bind", header, rows)
     print_notes(Note(**note) for note in summary["notes"])

@@ -219,6 +219,8 @@ class Horizon:
         for place, peak in enumerate(peaks):
             self.live.row_upper[self._peak_rows[place][:, self._padded(peak.steps)]] = peak.paid_kw[:, None]
             self.live.costs[self._rises[place]] = self.model.scales.cost_weight * peak.price_per_kw
+        if peaks and (level := self.model.scales.penalty_level_over(self.live.costs[self._rises].sum())) > 1:
+            self.live.costs += (level - 1) * self.program.columns.penalty * (self._step < self._used)
 
     def _add_ends(self, model: Model) -> None:
         """(27) and (32) of Mehleri et al., as a floor that may be missed at a price, so that a plan always exists."""

@@ -10,8 +10,8 @@ import numpy as np
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.backend import Backend, MipRequest, Solver, StoppedError
 from dercam_mn._solve.live import MOST_PASSES, LiveProgram, Point
-from dercam_mn._solve.network_rows import NetworkRows
-from dercam_mn._solve.program import NetworkPorts, Program
+from dercam_mn._solve.prices import Prices
+from dercam_mn._solve.program import Program
 from dercam_mn._solve.whole import WholeSolver
 
 _MOST_BRANCHINGS = 25
@@ -51,14 +51,14 @@ class Standing(LiveProgram[Solver]):
 
     def __init__(self, program: Program, backend: Backend, staged: Iterable[Ints]) -> None:
         is_needed = _can_bind(program)
-        for rows in staged:
+        for rows in (*staged, program.priced_rows):
             is_needed[rows] = True
-        needed = np.flatnonzero(is_needed)
+        self._needed = needed = np.flatnonzero(is_needed)
         self._place = np.full(len(program.row_lower), -1)
         self._place[needed] = np.arange(len(needed))
         lower, upper = program.row_lower[needed], program.row_upper[needed]
         kept = replace(program, matrix=program.matrix[needed], row_lower=lower, row_upper=upper)
-        super().__init__(kept, backend(), 1.0)
+        super().__init__(replace(kept, priced_rows=self._place[program.priced_rows]), backend(), 1.0)
         self.costs = program.columns.objective(1.0)
         self.row_lower, self.row_upper = program.row_lower.copy(), program.row_upper.copy()
         self._loaded = self.costs.copy(), self.row_lower.copy(), self.row_upper.copy()
@@ -69,14 +69,14 @@ class Standing(LiveProgram[Solver]):
         flat = [each.ravel() for each in np.broadcast_arrays(columns, lower, upper)]
         self.set_bounds(flat[0], flat[1], flat[2])
 
-    def renew_network(self, ports: NetworkPorts) -> None:
-        """Tangents belong to the loads at which they were made."""
-        assert self.network
-        every = np.ones(len(self._network_rows), dtype=bool)
-        self._change(self.network, every, self.network.rows.take(~every))
-        self.network = NetworkRows(ports, self._ceilings, self.program.columns.upper)
-        self.solver.set_costs(self._ceilings, self.network.ceiling_price)
-        self._load(self.network.rows)
+    def priced(self, values: Floats, tolerance: float, limit_s: float) -> tuple[Floats, Prices] | None:
+        """The best solution with the integers of `values`, and its duals. None if time runs out."""
+        self._deadline = time.perf_counter() + limit_s
+        self._send_changes()
+        with suppress(StoppedError):
+            if point := self._whole.completed(values, tolerance)[0]:
+                return point.values, self.prices(point, self._needed)
+        return None
 
     def search(self, effort: Effort, least_tolerance: float, guesses: Iterable[Floats] = ()) -> Found:
         """The warm relaxation gives the bound. Then the `guesses`, a little branching and a MIP solver try in turn.

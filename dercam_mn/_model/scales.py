@@ -24,6 +24,10 @@ class Scales:
     cost_weight: float
     emissions_weight: float
 
+    def penalty_level_over(self, price_per_kw: float) -> float:
+        """How many times its first price slack must cost, so that it never pays as a way round a demand charge."""
+        return max(1.0, _PENALTY_MARKUP * price_per_kw / self.penalty_per_kw)
+
 
 def annuity(interest_rate: float, lifetime_years: float) -> float:
     """The share of a capital cost that is paid each year."""

@@ -12,7 +12,7 @@ from dercam_mn._errors import SolverError
 from dercam_mn._solve.backend import LinearSolver, LpSolution
 from dercam_mn._solve.network_rows import NetworkRows, Tangents
 from dercam_mn._solve.prices import Entries, Prices
-from dercam_mn._solve.program import Program
+from dercam_mn._solve.program import NetworkPorts, Program
 
 MOST_PASSES = 200
 _NO_WORTH = Entries(np.zeros((2, 0), dtype=np.int64), np.zeros(0))
@@ -74,6 +74,15 @@ class LiveProgram(Generic[AnySolver]):
         if self.network and other.network:
             self.network.ceiling_price = other.network.ceiling_price.copy()
             self._change(self.network, np.ones(len(self._network_rows), dtype=bool), other.network.rows)
+
+    def renew_network(self, ports: NetworkPorts) -> None:
+        """Start again for other loads, since tangents belong to those at which they were made."""
+        assert self.network
+        every = np.ones(len(self._network_rows), dtype=bool)
+        self._change(self.network, every, self.network.rows.take(~every))
+        self.network = NetworkRows(ports, self._ceilings, self.program.columns.upper)
+        self.solver.set_costs(self._ceilings, self.network.ceiling_price)
+        self._load(self.network.rows)
 
     def solve(
         self,

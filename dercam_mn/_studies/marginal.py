@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,9 @@ from dercam_mn._result.tables import by_step
 from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.program import NetworkPorts
 
-_Row = tuple[str, str, float, float, str]
 _PAIRS_AT_ONCE = 2_000
+_SCARCE_SHARE = 0.25  # of the price of slack
+_NOISE_SHARE = 1e-6  # of what the peak load would cost throughout; tie-breaks alone give a limit that much
 _LIMIT_COLUMNS = {
     "kind": object,
     "place": object,
@@ -25,31 +27,62 @@ _LIMIT_COLUMNS = {
 }
 
 
-def marginal_tables(model: Model, values: Floats, prices: Prices | None) -> dict[str, pd.DataFrame]:
-    """Both are empty if the search was stopped before it had prices."""
-    site, steps = model.site, len(model.timeline)
-    by_carrier, limits = (_balance_prices(model, prices), _pipe_limits(model, prices)) if prices else ({}, [])
+@dataclass(frozen=True)
+class _Easing:
+    """What easing a limit by `for_each` would save, by step."""
+
+    kind: str
+    place: str
+    savings: Floats
+    for_each: str
+
+
+def marginal_tables(
+    model: Model, values: Floats, prices: Prices | None, penalty_level: float = np.inf
+) -> dict[str, pd.DataFrame]:
+    """Both are empty without `prices`.
+
+    Where fixed plant has nothing to spare, a dual is the price of slack at `penalty_level`, and no price of
+    energy. Those steps are left out of both.
+    """
+    site, scales, hours = model.site, model.scales, model.timeline.hours_a_year
+    by_carrier, easings = (
+        (_balance_prices(model, prices), _pipe_limits(model, prices)) if prices else ({}, [])
+    )
     if prices and model.network:
         per_kw, of_network = _network_effects(model, model.network, values, prices)
-        by_carrier["electricity"][: len(per_kw)] -= per_kw / model.timeline.hours_a_year
-        limits += of_network
-    tables = [by_step(steps, "node", [], 6, price_per_kwh=np.zeros((0, steps))).assign(carrier="")]
+        by_carrier["electricity"][: len(per_kw)] -= per_kw / hours
+        easings += of_network
+    is_priced, tables = np.ones(len(hours), dtype=bool), []
     for carrier, price in by_carrier.items():
-        if not site.demand.kw[carrier].any() and not any(
+        if site.demand.kw[carrier].any() or any(
             flow.carrier == carrier and flow.name != "unserved" for flow in model.flows
         ):
-            continue
-        nodes = np.flatnonzero(~np.isnan(price[:, 0]))
-        names = [site.nodes[node] for node in nodes]
-        tables.append(by_step(steps, "node", names, 6, price_per_kwh=price[nodes]).assign(carrier=carrier))
-    binding = pd.DataFrame(limits, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
-    binding = binding[binding.cost_per_year >= 0.005].sort_values(
-        "cost_per_year", ascending=False, kind="stable"
-    )
-    marginal = pd.concat(tables[1:] or tables, ignore_index=True)
+            nodes = np.flatnonzero(~np.isnan(price[:, 0]))
+            names = [site.nodes[node] for node in nodes]
+            table = by_step(len(hours), "node", names, 6, price_per_kwh=price[nodes])
+            tables.append(table.assign(carrier=carrier))
+            dearest_kw = np.abs(price[nodes]).max(axis=0, initial=0) * hours
+            is_priced &= dearest_kw <= _SCARCE_SHARE * penalty_level * scales.penalty_per_kw
+    empty = by_step(len(hours), "node", [], 6, price_per_kwh=np.zeros((0, len(hours)))).assign(carrier="")
+    marginal = pd.concat(tables or [empty], ignore_index=True)
+    marginal = marginal.loc[is_priced[marginal.step], ["step", "node", "carrier", "price_per_kwh"]]
+    rows = [
+        (
+            each.kind,
+            each.place,
+            hours @ (is_priced & (each.savings > 0)),
+            each.savings @ is_priced,
+            each.for_each,
+        )
+        for each in easings
+    ]
+    limits = pd.DataFrame(rows, columns=list(_LIMIT_COLUMNS)).astype(_LIMIT_COLUMNS)
+    noise = _NOISE_SHARE * scales.price_per_kwh * scales.peak_kw * hours.sum()
+    limits = limits[limits.cost_per_year > noise].sort_values("cost_per_year", ascending=False, kind="stable")
     return {
-        "marginal_prices": marginal[["step", "node", "carrier", "price_per_kwh"]],
-        "binding_limits": binding.reset_index(drop=True),
+        "marginal_prices": marginal.reset_index(drop=True),
+        "binding_limits": limits.reset_index(drop=True),
     }
 
 
@@ -72,16 +105,13 @@ def _balances(model: Model) -> Iterator[tuple[str, Ints, Ints]]:
         if name in ("electricity", "meters"):
             yield "electricity", on_grid if name == "electricity" else np.array(site.meters), rows
         elif name in site.demand.kw:
-            yield (
-                name,
-                next(each.nodes for each in model.flows if (each.name, each.carrier) == ("unserved", name)),
-                rows,
-            )
+            # The balance's own slack is its carrier's last flow, and stands at each of its nodes.
+            yield name, next(each.nodes for each in reversed(model.flows) if each.carrier == name), rows
 
 
 def _network_effects(
     model: Model, ports: NetworkPorts, values: Floats, prices: Prices
-) -> tuple[Floats, list[_Row]]:
+) -> tuple[Floats, list[_Easing]]:
     """What a kW injected at each node adds to the objective through losses and limits, and the limits that bind."""
     network, hours = copy.copy(ports.model), model.timeline.hours_a_year
     network.fixed_power = ports.model.power(ports.steps, values[ports.injections])
@@ -101,30 +131,19 @@ def _network_effects(
     by_limit: dict[Limit, Floats] = defaultdict(lambda: np.zeros(len(hours)))
     for each in np.unique(function[function > 0]):
         by_limit[network.limits[each - 1]][step[function == each]] += worth[function == each]
-    rows = []
-    for limit, by_step_worth in by_limit.items():
+    easings = []
+    for limit, worths in by_limit.items():
         unit, eased = (
             (LOADING_UNIT, "1 % of rating") if limit.kind == "loading" else (VOLTAGE_UNIT_PU, "0.01 pu")
         )
-        rows.append(
-            (
-                limit.kind,
-                limit.place,
-                hours[by_step_worth > 0].sum(),
-                by_step_worth.sum() * 0.01 / unit,
-                eased,
-            )
-        )
-    return by_node.T, rows
+        easings.append(_Easing(limit.kind, limit.place, worths * 0.01 / unit, eased))
+    return by_node.T, easings
 
 
-def _pipe_limits(model: Model, prices: Prices) -> list[_Row]:
-    site, reduced, rows = model.site, prices.columns.dense(model.column_count), []
+def _pipe_limits(model: Model, prices: Prices) -> list[_Easing]:
+    site, reduced, easings = model.site, prices.columns.dense(model.column_count), []
     for index, sent in model.sent.items():
         if most_kw := site.pipes[index].max_kw:
             worth = (np.maximum(-reduced[sent], 0) * (model.upper(sent) >= most_kw)).sum(axis=0)
-            hours = model.timeline.hours_a_year[worth > 0].sum()
-            rows.append(
-                ("pipe", site.pipe_names[index], hours, worth.sum() * 0.01 * most_kw, "1 % of rating")
-            )
-    return rows
+            easings.append(_Easing("pipe", site.pipe_names[index], worth * 0.01 * most_kw, "1 % of rating"))
+    return easings

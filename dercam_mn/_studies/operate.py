@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
 from dercam_mn._control.controller import Controller, Decision, SetPoints
+from dercam_mn._control.conventional import conventional
 from dercam_mn._control.envelope import EXPORT, IMPORT
+from dercam_mn._control.hindsight import Hindsight
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.record import Record
 from dercam_mn._control.solving import Effort
 from dercam_mn._control.state import ByTechnology
-from dercam_mn._control.yardsticks import conventional, foresight_bound
 from dercam_mn._errors import Note, SolverError
 from dercam_mn._plain import plain
 from dercam_mn._result.layout import layout_tables
@@ -29,7 +30,10 @@ from dercam_mn._studies.loading import case_notes
 from dercam_mn._studies.optimise import Optimum
 from dercam_mn._studies.outcome import result_of
 
-_LEAST_BOUND_S = 20.0
+_LEAST_HINDSIGHT_S = 20.0
+_WHY_UNPRICED = (
+    "the plant has nothing to spare, emissions alone count, or the run is too long to solve as one"
+)
 
 
 def operate(
@@ -115,9 +119,10 @@ class Simulation(Controller):
     def _summed_up(self, record: Record, log: pd.DataFrame, building_s: float, solving_s: float) -> Result:
         calendar, site, model = self._calendar, self._calendar.run, record.model
         values, started = record.solution(self._backend), time.perf_counter()
-        bound, is_tight = foresight_bound(
-            record, self._first, values, self._backend, self._gap / 5, max(solving_s, _LEAST_BOUND_S)
-        )
+        hindsight = Hindsight(record, self._first, values, self._backend)
+        effort = Effort(self._gap / 5, max(solving_s, _LEAST_HINDSIGHT_S))
+        marginal = hindsight.marginal_tables(effort)
+        bound, is_tight = hindsight.bound(effort)
         bounding_s = time.perf_counter() - started
         total = sum(ledger.total(values) for ledger in model.costs.values())
         least, run = -np.inf if bound is None else bound, {"solver": self._solver, "target_gap": self._gap}
@@ -125,7 +130,7 @@ class Simulation(Controller):
         result = result_of(site, optimum, "refined")
         base = conventional(calendar, result, self._solver)
         result._files |= {f"inputs/{name}": each for name, each in saved_inputs(calendar.candidates).items()}
-        result.tables |= {"control": log, **layout_tables(site, result.links)}
+        result.tables |= {"control": log, **marginal, **layout_tables(site, result.links)}
         if tariff := site.case.tariff:
             prices = {
                 str(key[-1]): np.round(energy_price(site, tariff, str(key[-1])), 9)
@@ -147,6 +152,9 @@ class Simulation(Controller):
         if self._first.level_kwh and (log.status == "shortfall").any():
             keys = "operation.initial_state_of_charge, or a longer operation.horizon_steps"
             notes.append(Note(f"If the design leans on its stores, try a higher {keys}."))
+        if unpriced := calendar.steps - marginal["marginal_prices"].step.nunique():
+            causes = "the plant has nothing to spare" if unpriced < calendar.steps else _WHY_UNPRICED
+            notes.append(Note(f"{unpriced:,} of {calendar.steps:,} steps have no marginal price: {causes}."))
         if base.broken_limits:
             notes.append(
                 Note("The conventional supply breaks a limit of the network or the meter, but is priced.")

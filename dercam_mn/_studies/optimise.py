@@ -31,6 +31,7 @@ class Optimum:
     building_s: float
     solving_s: float
     prices: Prices | None = None
+    penalty_level: float = float("inf")  # of slack, where it was allowed to stay and so may have set prices
 
 
 class StoppedEmptyError(SolverError):

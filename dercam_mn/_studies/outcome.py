@@ -59,7 +59,7 @@ def result_of(site: Site, optimum: Optimum, power_flow: str) -> Result:
         "storage": tabulate.storage_table(model, values),
         "pipes": tabulate.pipes_table(model, values),
         **neighbourhood_tables(model, values),
-        **marginal_tables(model, values, optimum.prices),
+        **marginal_tables(model, values, optimum.prices, optimum.penalty_level),
     }
     summary: dict[str, Any] = summary_head("design", site) | {
         "status": optimum.status,

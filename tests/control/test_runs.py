@@ -191,3 +191,10 @@ def test_a_year_is_run_from_its_start_day():
 def test_bad_settings_are_named(changes, words):
     with pytest.raises(dercam_mn.InputError, match=words):
         operate(small_case(**plant([1, 2], 0.1, {"battery": BATTERY}) | changes))
+
+
+def test_no_demand_charge_makes_it_pay_to_leave_load_unserved():
+    chiller = {"type": "electric_chiller", "cop": 2, "existing_kw": 100}
+    keys = plant([4, 8, 2, 6], 0.04, {"chiller": chiller}, {"demand_charge_per_kw": 3000}, horizon_steps=3)
+    keys["loads"].append({"node": "a", "carrier": "cooling", "kw": [5, 5, 50, 5]})
+    assert total(run(keys)) == pytest.approx(27 * 3000 + 52.5 * 0.04)

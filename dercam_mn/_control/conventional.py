@@ -1,17 +1,11 @@
-"""What a run is held against: the grid and boilers alone, and perfect foresight."""
+"""What a run is held against: the grid and boilers alone."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from dercam_mn._arrays import Floats
 from dercam_mn._control.calendar import Calendar
-from dercam_mn._control.opening import open_with, opening_rows
-from dercam_mn._control.record import Record
-from dercam_mn._control.solving import Effort, Standing
-from dercam_mn._control.state import State
 from dercam_mn._result.result import Result
-from dercam_mn._solve.backend import Backend
 from dercam_mn._studies.base_case import BaseCase, base_case
 from dercam_mn._studies.options import Options
 
@@ -39,22 +33,3 @@ def conventional(calendar: Calendar, run: Result, solver: str) -> BaseCase:
         )
         return BaseCase("infeasible", (cause,))
     return base
-
-
-def foresight_bound(
-    record: Record, first: State, realised: Floats, backend: Backend, gap: float, seconds: float
-) -> tuple[float | None, bool]:
-    """No operation from the same state costs less, if it leaves the stores as full. Also whether that is tight."""
-    model, program, scales = record.model, record.program, record.model.scales
-    if scales.emissions_weight or program.needs_slack(realised):
-        return None, False
-    live = Standing(program, backend, opening_rows(model))
-    open_with(first, model, live)
-    for level in model.levels.values():
-        last = level[:, -1]
-        live.bound(last, np.maximum(realised[last] - 1e-7, 0), program.columns.upper[last])
-    least = max(0.01 * gap, 1e-7) * scales.price_per_kwh * scales.peak_kw * model.timeline.duration_h.sum()
-    found = live.search(Effort(gap, seconds), least, [np.where(program.columns.integer, realised, np.nan)])
-    if not np.isfinite(found.bound):
-        return None, False
-    return found.bound - found.tie_breaks, found.is_proven
