@@ -100,8 +100,11 @@ class Calendar:
         yield from self.site.notes
         if self.is_dated and self.step_h < 1:
             yield Note("The year's series are hourly means, so steps within an hour have the same values.")
-        if self._start_h + self.steps * self.step_h > self._edges_h[-1] + 1e-6:
-            yield Note("The run goes past the end of the data, which then repeat from their beginning.", True)
+        if (laps := (self._start_h + self.steps * self.step_h) / self._edges_h[-1]) > 1 + 1e-9:
+            # A given period that stands for many days is meant to recur.
+            is_unforeseen = bool(self.is_dated or laps > self._source.days.min())
+            text = "The run goes past the end of the data, which then repeat from their beginning."
+            yield Note(text, warning=is_unforeseen)
 
 
 def _start_hour(site: Site) -> int:

@@ -84,7 +84,6 @@ class Model(Builder):
         self.levels: dict[str, Ints] = {}
         self.committed: dict[str, Committed] = {}
         self.ramps: dict[str, Ints] = {}  # rows, as up and down × nodes × steps
-        self.carried: list[Ints] = []  # a month's view of the engines before it, and the columns that it stands for
         self.reactive: list[NodeFlow] = []  # dispatched, in kvar
         self.burnt: list[tuple[str, Numbers, Ints]] = []  # a fuel, and its kW for each unit of some columns
         self.port_nodes: tuple[Ints, Ints] | None = None  # where the network's kW and kvar can vary
