@@ -49,7 +49,7 @@ class GridForming(Section):
     technologies: tuple[Name, ...] | None = None
     """Those that can; by default every generator and battery."""
     nodes: tuple[Name, ...] | None = None
-    """Where they may do it; by default anywhere. Each island uses one node: that at which it costs least."""
+    """Where they may do it; by default anywhere. Each island uses one node, which the design chooses."""
     voltage_pu: VoltagePu | None = None
     """The voltage that they hold. By default 1.0, or the nearer limit if that lies outside the network's."""
     rated_power_factor: dict[Name, PositiveShare] = Field(default_factory=dict)

@@ -18,6 +18,7 @@ from dercam_mn._site.site import Demand, Site
 from dercam_mn._timeline.timeline import Timeline
 
 Sizes = dict[str, Floats]  # by technology, with a value for every node of the site
+_ALL_PERIODS = "normal operation"
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Setting:
     start: str | None = None
     fuel_limit_kwh: dict[str, float] = field(default_factory=dict)
     opening_shares: Sizes = field(default_factory=dict)  # each store's level at the start, over its size
+
+    @property
+    def title(self) -> str:
+        if self.is_outage:
+            return f"outage '{self.name}'"
+        return self.name if self.name == _ALL_PERIODS else f"period '{self.name}'"
 
 
 class Course:
@@ -177,7 +184,7 @@ class Course:
             in_month=own.in_month[steps],
         )
         series = {key: values[steps] for key, values in self.site.series.items()}
-        name = "normal operation" if period is None else own.period_names[period]
+        name = _ALL_PERIODS if period is None else own.period_names[period]
         return Setting(name, timeline, series, self.critical_demand(series, len(steps), None))
 
 

@@ -57,10 +57,11 @@ class Event:
     setting: Setting
     loss: Loss
     piece: Piece
-    former: int | None = (
-        None  # the site's node that holds the voltage, where the piece is an island on a feeder
-    )
+    # The site's node that holds the voltage, where the piece is an island on a feeder.
+    former: int | None = None
     label: str = ""
+    # Units at any node may stand in for those of `former`. This leaves it to the design where they go.
+    is_open: bool = False
 
 
 def design_of(site: Site, tables: Mapping[str, pd.DataFrame]) -> Design:
@@ -86,8 +87,18 @@ class Events:
 
     def __init__(self, site: Site) -> None:
         self.site, self.terms = site, site.case.resilience or Resilience()
-        self.ratings = forming_ratings(site.case)
+        self._ratings = forming_ratings(site.case)
         self._grids: dict[tuple[Piece, int | None], Grid | None] = {}
+
+    def cut_off(self, fuel_limit_kwh: Mapping[str, float]) -> list[str]:
+        """The technologies that have no fuel at all."""
+        specs = self.site.case.technologies
+        return [name for name, spec in specs.items() if fuel_limit_kwh.get(getattr(spec, "fuel", "")) == 0]
+
+    def ratings(self, fuel_limit_kwh: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+        """Of the technologies that can hold the voltage: kW and kVA for each unit of size."""
+        cut_off = self.cut_off(fuel_limit_kwh)
+        return {name: rating for name, rating in self._ratings.items() if name not in cut_off}
 
     def losses(self, design: Design) -> list[Loss]:
         """Every failure that a design must survive."""
@@ -120,8 +131,8 @@ class Events:
         for piece in pieces:
             if loss.node is None or site.node_index[loss.node] in piece.nodes:
                 heaviest = site.nodes[self._by_load(setting, piece)[0]]
-                label = f"outage '{setting.name}'" * setting.is_outage or setting.name
-                label += f" without {loss}" * (loss != Loss()) + f", around '{heaviest}'" * (len(pieces) > 1)
+                label = setting.title + f" without {loss}" * (loss != Loss())
+                label += f", around '{heaviest}'" * (len(pieces) > 1)
                 events.append(Event(setting, loss, piece, label=label))
         return events
 
@@ -156,9 +167,10 @@ class Events:
         site = self.site
         if not (event.piece.is_island and site.grid):
             return [event]
+        ratings = self.ratings(event.setting.fuel_limit_kwh)
         has_kw, may_kw = (
             sum(
-                (kw * self.left(each, event.loss)[name] for name, (kw, _) in self.ratings.items()),
+                (kw * self.left(each, event.loss)[name] for name, (kw, _) in ratings.items()),
                 0 * self.may_form(),
             )
             for each in (sizes, allowed)

@@ -79,9 +79,8 @@ def _add_fuel_limit(model: Model, fuel: str, most_kwh: float) -> int:
 def forming_nodes(events: Events, event: Event) -> Ints:
     """Among the piece's own nodes. Without a feeder all share one busbar."""
     nodes = np.array(event.piece.nodes)
-    return np.flatnonzero(
-        events.may_form()[nodes] & (True if event.former is None else nodes == event.former)
-    )
+    is_anywhere = event.former is None or event.is_open
+    return np.flatnonzero(events.may_form()[nodes] & (is_anywhere | (nodes == event.former)))
 
 
 def _add_forming(model: Model, events: Events, event: Event) -> tuple[Ints, Ints, Ints]:
@@ -97,11 +96,11 @@ def _add_forming(model: Model, events: Events, event: Event) -> tuple[Ints, Ints
     rows = model.constrain("spare kvar", (-1, spare), (sides, lacking_kvar), lower=0, upper=0)
     least_kw = events.terms.grid_forming.min_share_of_load * site.demand.peak_electric_kw
     rating = model.constrain("least forming rating", (1, lacking_kw), lower=least_kw)
-    reactive = _reactive_flows(model)
+    reactive, ratings = _reactive_flows(model), events.ratings(event.setting.fuel_limit_kwh)
     for each in site.placements:
-        if each.name not in events.ratings or not (at := np.isin(each.nodes, here)).any():
+        if each.name not in ratings or not (at := np.isin(each.nodes, here)).any():
             continue
-        name, (kw, kva), size = each.name, events.ratings[each.name], model.sizes[each.name][at]
+        name, (kw, kva), size = each.name, ratings[each.name], model.sizes[each.name][at]
         model.put(rating, kw, size)
         able_kvar = model.step_columns(f"able kvar {name}", len(size))
         model.put(rows[:, None], sides[:, None], able_kvar)

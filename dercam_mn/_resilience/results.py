@@ -75,7 +75,8 @@ def _audited(events: Events, event: Event, books: Books) -> tuple[pd.DataFrame, 
     audit_levels(books, shares, True, violations)
     if event.piece.is_island:
         least_share = events.terms.grid_forming.min_share_of_load
-        forming = audit_forming(books, forming_nodes(events, event), events.ratings, least_share, violations)
+        ratings = events.ratings(event.setting.fuel_limit_kwh)
+        forming = audit_forming(books, forming_nodes(events, event), ratings, least_share, violations)
     return violations.table(), forming
 
 
@@ -131,7 +132,6 @@ def validated_again(
 
 
 def _event_of(events: Events, course: Course, part: Result, folder: str) -> Event:
-
     site: Site = events.site
     try:
         stated = part.summary["event"]

@@ -1,11 +1,12 @@
 """Outages from every start at once, dispatched by rule on one lossless busbar for each piece of the feeder."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
-from dercam_mn._case.technologies import Generator, Storage
+from dercam_mn._case.technologies import Boiler, Generator, Storage
 from dercam_mn._resilience.course import Course, Sizes
 from dercam_mn._resilience.events import Events
 from dercam_mn._resilience.topology import pieces_of
@@ -36,6 +37,8 @@ class _Island:
     free_kw: Floats  # sun, wind and the generators whose fuel has no limit
     rationed: list[tuple[Generator, Floats]]  # the others with their most output, the most efficient first
     fuel_kwh: dict[str, float]
+    # For each limited fuel: what boilers burn of it, and the further electricity that it takes to do without them.
+    heating: dict[str, tuple[Floats, Floats]]
     batteries: list[tuple[Storage, float, Floats]]  # with their size, and their level at each start
 
 
@@ -75,7 +78,8 @@ def _island(
     fuel_kwh: dict[str, float],
 ) -> _Island:
     site, steps = events.site, len(course)
-    size = {name: float(each[nodes].sum()) for name, each in sizes.items() if each[nodes].any()}
+    size = {name: float(each[nodes].sum()) for name, each in sizes.items()}
+    size = {name: each for name, each in size.items() if each and name not in events.cut_off(fuel_kwh)}
     kw = {carrier: each[nodes].sum(axis=0) for carrier, each in demand.kw.items()}
     heat_kw = kw["heat"] + kw["hot_water"]
     free_kw, rationed, batteries = np.zeros(steps), [], []
@@ -93,24 +97,34 @@ def _island(
             rationed.append((spec, most_kw))
         else:
             free_kw += most_kw
-    load_kw = kw["electricity"] + _thermal_draw_kw(course, size, heat_kw, kw["cooling"])
+    drawn_kw, spare_heat_kw = _thermal_draw_kw(course, size, heat_kw, kw["cooling"])
+    heating = {}
+    for fuel, burnt_kw in _boiler_fuel_kw(course, size, spare_heat_kw, fuel_kwh).items():
+        others = {name: each for name, each in size.items() if name not in events.cut_off({fuel: 0})}
+        heating[fuel] = burnt_kw, _thermal_draw_kw(course, others, heat_kw, kw["cooling"])[0] - drawn_kw
     rated_kw = sum(
-        (each * sizes[name] for name, (each, _) in events.ratings.items()), np.zeros(len(site.nodes))
+        (each * sizes[name] for name, (each, _) in events.ratings(fuel_kwh).items()),
+        np.zeros(len(site.nodes)),
     )
     rated_kw = (rated_kw * events.may_form())[nodes]
     forming_kw = rated_kw.max() if site.grid else rated_kw.sum()
     least_kw = events.terms.grid_forming.min_share_of_load * kw["electricity"]
     is_formed = (forming_kw > 0) & (forming_kw + _NOTHING_KW >= least_kw)
     rationed.sort(key=lambda each: -each[0].efficiency)
-    return _Island(load_kw, is_formed, free_kw, rationed, fuel_kwh, batteries)
+    return _Island(kw["electricity"] + drawn_kw, is_formed, free_kw, rationed, fuel_kwh, heating, batteries)
 
 
 def _most_kw(course: Course, name: str, size: float) -> Floats:
     return size * course.series.get(("technologies", name, "output_per_kw"), np.ones(len(course))).clip(0)
 
 
-def _thermal_draw_kw(course: Course, size: dict[str, float], heat_kw: Floats, cooling_kw: Floats) -> Floats:
-    """The electricity for critical heat and cooling. Boilers and collectors go first, and their spare heat cools."""
+def _thermal_draw_kw(
+    course: Course, size: dict[str, float], heat_kw: Floats, cooling_kw: Floats
+) -> tuple[Floats, Floats]:
+    """The electricity for critical heat and cooling, and the heat to spare.
+
+    Boilers, collectors and recovered heat go first, and what they have left over cools.
+    """
     specs = {
         name: spec for name in size if not isinstance(spec := course.site.case.technologies[name], Storage)
     }
@@ -132,7 +146,24 @@ def _thermal_draw_kw(course: Course, size: dict[str, float], heat_kw: Floats, co
             unmet["heat"] += heat_per_kwh * output_kw
         unmet[carrier] -= output_kw
         drawn_kw += conversion.inputs.get("electricity", 0.0) * output_kw
-    return drawn_kw
+    return drawn_kw, (-unmet["heat"]).clip(0)
+
+
+def _boiler_fuel_kw(
+    course: Course, size: dict[str, float], spare_heat_kw: Floats, limited: Collection[str]
+) -> dict[str, Floats]:
+    """Boilers whose fuel is limited are the first to be turned down, the least efficient before the others."""
+    specs, burnt_kw = course.site.case.technologies, dict[str, Floats]()
+    boilers = [
+        (spec, size[name])
+        for name in size
+        if isinstance(spec := specs[name], Boiler) and spec.fuel in limited
+    ]
+    for spec, most_kw in sorted(boilers, key=lambda each: each[0].efficiency):
+        idle_kw = spare_heat_kw.clip(0, most_kw)
+        burnt_kw[spec.fuel] = burnt_kw.get(spec.fuel, 0) + (most_kw - idle_kw) / spec.efficiency
+        spare_heat_kw = spare_heat_kw - idle_kw
+    return burnt_kw
 
 
 def _unserved_kwh(island: _Island, course: Course, count: int, spares_fuel: bool) -> Floats:
@@ -150,6 +181,11 @@ def _unserved_kwh(island: _Island, course: Course, count: int, spares_fuel: bool
             gives_kw.append(gives * is_formed)
             takes_kw.append(takes * is_formed)
         short_kw = island.load_kw[step] - island.free_kw[step] * is_formed
+        for fuel, (burnt_kw, instead_kw) in island.heating.items():
+            wanted_kwh = burnt_kw[step] * step_h
+            lacking_kwh = (wanted_kwh - fuel_kwh[fuel]).clip(0)
+            fuel_kwh[fuel] = (fuel_kwh[fuel] - wanted_kwh).clip(0)
+            short_kw = short_kw + instead_kw[step] * lacking_kwh / np.maximum(wanted_kwh, _NOTHING_KW)
         wanted_kw = short_kw + (-sum(gives_kw) if spares_fuel else sum(takes_kw))
         for engine, most_kw in island.rationed:
             left_kwh = fuel_kwh[str(engine.fuel)]

@@ -56,6 +56,8 @@ def _upstream_buses(site: Site, grid: Grid, is_in: Bools) -> Ints:
         *(each.nodes or () for each in case.technologies.values())
     )
     is_used = np.isin(grid.nodes, list(used)) | site.demand.fixed_kva[: len(grid.nodes)].any(axis=1)
+    # pandapower reports no loading for a three-winding transformer with a bus out of service.
+    is_used |= np.isin(grid.net_bus, grid.net.trafo3w.filter(regex="_bus$"))
     idle = np.setdiff1d(grid.slack, grid.bus[is_used])
     return idle[np.array([len(np.unique(ends[::-1][ends == bus])) <= 1 for bus in idle], dtype=bool)]
 

@@ -24,6 +24,7 @@ _MOST_TRIED = 12
 _MOST_COMPARED = 4
 _TOLERANCE_SHARE = 1e-5  # of the penalty on losing the peak load for one step
 _SIZE_COST_SHARE = 0.01  # of the penalty, so that no size is ever spared at the price of slack
+_SITE_TOO_MANY_FACTOR = 10  # on the cost at a new node, of a technology that has all the sites that it may
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ def cheapest_former(events: Events, event: Event, sizes: Sizes, backend: Backend
     choices = events.with_formers(event, sizes, events.bounds()[1])
     for choice in choices[:_MOST_TRIED]:
         formulation = formulated(events, choice, None)
-        program = _with_purchases(events, formulation, events.left(sizes, event.loss))
+        program = _with_purchases(events, formulation, sizes)
         trial = _solved(formulation, program, backend, is_whole=False)
         if trial.shortfall:
             failing.append(trial)
@@ -103,18 +104,26 @@ def _cost_scale(events: Events, formulation: Formulation) -> float:
 
 
 def _with_purchases(events: Events, formulation: Formulation, sizes: Sizes) -> Program:
-    """The event's program with a cost on each size beyond these."""
-
+    """The event's program with a cost on each size beyond what it leaves of these."""
     program, model, nodes = formulation.program, formulation.model, np.array(formulation.event.piece.nodes)
     costs, placements = _yearly_costs(events), model.site.placements
     if not placements:
         return program
     size = np.concatenate([model.sizes[each.name] for each in placements])
-    had = np.concatenate([sizes[each.name][nodes[each.nodes]] for each in placements])
+    left, specs = events.left(sizes, formulation.event.loss), events.site.case.technologies
+    had = np.concatenate([left[each.name][nodes[each.nodes]] for each in placements])
+    is_site_too_many = np.concatenate(
+        [
+            (sizes[each.name][nodes[each.nodes]] == 0)
+            & (np.count_nonzero(sizes[each.name]) == specs[each.name].max_sites)
+            for each in placements
+        ]
+    )
     per_size, per_site = np.repeat(
         [costs[each.name] for each in placements], [len(each.nodes) for each in placements], axis=0
     ).T
     cost = (per_size + (had == 0) * per_site / model.scales.peak_kw) * _cost_scale(events, formulation)
+    cost[is_site_too_many] *= _SITE_TOO_MANY_FACTOR
     count, width = len(size), len(program.columns)
     added = replace(program.columns.take(size), lower=np.zeros(count), cost=cost)
     places = np.tile(np.arange(count), 2), np.append(size, width + np.arange(count))
@@ -156,30 +165,43 @@ def findings(events: Events, trial: Trial, with_event: bool = True) -> list[str]
         if (flow.name, flow.carrier) == ("unserved", "electricity") and np.min(flow.factor) > 0:
             values[flow.columns] = 0
     lines += [line[2:] for line in explain_shortfall(model, values).splitlines() if line.startswith("- ")]
+    if lines:
+        lines[0] += "".join(_spent_fuels(trial))
     head = event.label + f" (from {event.setting.start})" * event.setting.is_outage
     return [f"In {head}: " * with_event + line for line in lines]
 
 
 def _unserved(trial: Trial) -> Iterator[str]:
-    formulation, site = trial.formulation, trial.formulation.model.site
-    kw = unserved_kw(trial)
+    site, kw = trial.formulation.model.site, unserved_kw(trial)
     if kw.max() <= SLACK_ALLOWED:
         return
     step = int(np.round(kw, 6).argmax())
     load_kw = site.demand.kw["electricity"][:, step]
     loaded = [f"'{site.nodes[node]}'" for node in np.argsort(-load_kw, kind="stable") if load_kw[node] > 0]
     names = ", ".join(loaded[:3] or [f"'{site.nodes[site.meter_node]}'"]) + " and others" * (len(loaded) > 3)
-    burnt_kwh = formulation.program.matrix @ trial.values
-    spent = [
-        f" The {kwh:,.0f} kWh of '{fuel}' that fuel_limit_kwh allows are used up."
-        for fuel, kwh in fuel_limits_kwh(trial.event).items()
-        if burnt_kwh[formulation.fuel_rows[fuel]] >= kwh * (1 - 1e-6)
-    ]
     yield (
-        f"The supply of node {names} is short of {kw[step]:,.1f} kW of electricity at {site.timeline.describe(step)}, "
-        f"and of {kw @ site.timeline.duration_h:,.1f} kWh in all. The critical load then is {load_kw.sum():,.1f} kW."
-        + "".join(spent)
+        f"The supply of node {names} is short of {_figure(kw[step])} kW of electricity at "
+        f"{site.timeline.describe(step)}, and of {_figure(float(kw @ site.timeline.duration_h))} kWh in all. "
+        f"The critical load then is {load_kw.sum():,.1f} kW."
     )
+
+
+def _spent_fuels(trial: Trial) -> Iterator[str]:
+    """Those that something in the piece could burn."""
+    formulation = trial.formulation
+    burnt_kwh = formulation.program.matrix @ trial.values
+    wanted = {
+        getattr(each.spec, "fuel", None) for each in formulation.model.site.placements if each.nodes.size
+    }
+    for fuel, kwh in fuel_limits_kwh(trial.event).items():
+        if fuel in wanted and not kwh:
+            yield f" fuel_limit_kwh cuts off '{fuel}'."
+        elif fuel in wanted and burnt_kwh[formulation.fuel_rows[fuel]] >= kwh * (1 - 1e-6):
+            yield f" The {kwh:,.0f} kWh of '{fuel}' that fuel_limit_kwh allows are used up."
+
+
+def _figure(amount: float) -> str:
+    return f"{amount:,.1f}" if amount >= 1 else f"{amount:.2g}"
 
 
 def unserved_kw(trial: Trial) -> Floats:
@@ -192,16 +214,16 @@ def unserved_kw(trial: Trial) -> Floats:
 
 def _lacking(events: Events, trial: Trial) -> Iterator[str]:
     formulation, former = trial.formulation, trial.event.former
-    where = "" if former is None else f" at node '{events.site.nodes[former]}'"
+    where = "" if former is None or trial.event.is_open else f" at node '{events.site.nodes[former]}'"
     timeline, kvar = formulation.model.timeline, trial.values[formulation.lacking_kvar]
     if (kw := trial.values[formulation.lacking_kw].sum()) > SLACK_ALLOWED:
         step = int(formulation.model.site.demand.kw["electricity"].sum(axis=0).argmax())
         yield (
-            f"The generators and batteries that may hold the voltage{where} are short of {kw:,.1f} kW of rating at "
+            f"The generators and batteries that may hold the voltage{where} are short of {_figure(kw)} kW of rating at "
             f"{timeline.describe(step)}: see resilience.grid_forming.min_share_of_load."
         )
     if kvar.max(initial=0) > SLACK_ALLOWED:
         yield (
-            f"The grid-forming units{where} are short of {kvar.max():,.1f} kvar of reactive power at "
+            f"The grid-forming units{where} are short of {_figure(kvar.max())} kvar of reactive power at "
             f"{timeline.describe(int(kvar.argmax()))}."
         )

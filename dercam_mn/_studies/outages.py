@@ -35,9 +35,9 @@ _METHOD = (
     "Every start is dispatched by rule on one lossless busbar: sun and wind, then generators and batteries, within "
     "their sizes and the fuel limits. It is survived until the first hour in which any critical electricity goes "
     "unserved, that for critical cooling and heat pumps included.",
-    "The rule leaves out losses, voltage and cable limits, reactive power, shortfalls of heat and cooling, fuel for "
-    "boilers, least outputs, ramps, and failures of the equipment itself. The sample starts are solved with all of "
-    "these but the last.",
+    "The rule leaves out losses, voltage and cable limits, reactive power, shortfalls of heat and cooling, least "
+    "outputs, ramps, and failures of the equipment itself. The sample starts are solved with all of these but the "
+    "last.",
 )
 
 
@@ -115,7 +115,7 @@ def outages(
             "longer": (gain_h > 0).sum(),
         },
         "checks_max_difference_h": np.abs(gain_h).max(initial=0),
-        "notes": [asdict(note) for note in _notes(course, terms, opening, checked)],
+        "notes": [asdict(note) for note in _notes(course, built, terms, opening, checked)],
     }
     return Result(plain(summary), {"survival": by_length, "starts": starts, "checks": checked})
 
@@ -204,21 +204,24 @@ def _by_length(found: Survival, weight: Floats, per_hour: int) -> pd.DataFrame:
         "share_survived": np.average(unserved_kwh == 0, axis=1, weights=weight),
         "mean_unserved_kwh": mean_kwh,
         "max_unserved_kwh": unserved_kwh.max(axis=1),
-        "share_of_energy_unserved": mean_kwh / np.maximum(mean_needed_kwh, 1e-12),
+        "share_of_energy_unserved": mean_kwh / np.maximum(mean_needed_kwh, mean_kwh).clip(1e-12),
     }
     return pd.DataFrame(columns).round(9)
 
 
-def _notes(course: Course, terms: Outage, opening: str, checked: pd.DataFrame) -> Iterator[Note]:
+def _notes(
+    course: Course, design: Design, terms: Outage, opening: str, checked: pd.DataFrame
+) -> Iterator[Note]:
     case = course.site.case
+    built = [case.technologies[name] for name, size in design.sizes.items() if size.any()]
     yield from map(Note, _METHOD)
     if not case.resilience and not terms.critical_loads:
         yield Note(
             "The case has no resilience section, so all load is critical. --critical-share changes that."
         )
-    if any(isinstance(spec, Storage) for spec in case.technologies.values()):
+    if any(isinstance(spec, Storage) for spec in built):
         yield Note(f"Stores start at {opening}.")
-    burnt = {spec.fuel for spec in case.technologies.values() if spec.type == "generator" and spec.fuel}
+    burnt = {spec.fuel for spec in built if spec.type == "generator" and spec.fuel}
     if endless := sorted(burnt - terms.fuel_limit_kwh.keys()):
         yield Note(
             f"These fuels are taken never to run out: {', '.join(endless)}. --fuel-limit changes that."

@@ -17,7 +17,7 @@ from dercam_mn._plain import plain
 from dercam_mn._resilience import results
 from dercam_mn._resilience.course import Course, Setting, Sizes
 from dercam_mn._resilience.events import Design, Event, Events, Loss, design_of
-from dercam_mn._resilience.formulation import Formulation
+from dercam_mn._resilience.formulation import Formulation, formulated
 from dercam_mn._resilience.joining import Joiner
 from dercam_mn._resilience.topology import Piece
 from dercam_mn._resilience.trial import Trial, cheapest_former, findings, tried
@@ -51,8 +51,7 @@ def resilient_result(site: Site, options: Options) -> Result:
         left_s, stopped = limit_s and limit_s - (time.perf_counter() - started), "time_limit"
         if left_s is None or left_s > 0:
             try:
-                for event in failed:
-                    study.add(event, latest.design.sizes)
+                study.mend(latest, failed)
                 latest = study.designed(replace(options, time_limit_s=left_s), latest.design)
                 continue
             except KeyboardInterrupt:
@@ -85,11 +84,22 @@ class _Study:
         self._outages = [self.course.outage(each) for each in self.events.terms.outages]
         self._included: dict[tuple[str, Loss, Piece], Formulation] = {}
         self._rounds: list[dict[str, Any]] = []
+        self._may_open = not options.export_model  # which can hold only one round
         for setting in self._outages:
             for event in self.events.of(setting, Loss()):
-                self.add(event, self.events.bounds()[0])
+                self._add(event, self.events.bounds()[0])
 
-    def add(self, event: Event, sizes: Sizes) -> None:
+    def mend(self, latest: _Round, failed: list[Event]) -> None:
+        """Once an open event fails, all are tied to a node, so that they do not take a round each."""
+        if any(_key(event) in self._included for event in failed):
+            for trial in latest.included:
+                if self._included[key := _key(trial.event)].event.is_open and not trial.shortfall:
+                    self._included[key] = formulated(self.events, trial.event, None)
+        for event in failed:
+            self._add(event, latest.design.sizes)
+
+    def _add(self, event: Event, sizes: Sizes) -> None:
+        """An event with a choice of grid-forming nodes is open at first, and tied to one if it is added again."""
         with threadpool_limits(1, user_api="blas"):
             trial = cheapest_former(self.events, event, sizes, self._backend)
         if lines := findings(self.events, trial, with_event=False):
@@ -97,7 +107,10 @@ class _Study:
             start = f" (from {event.setting.start})" * event.setting.is_outage
             head = f"{subject} {event.label}{start}. The dispatch that comes nearest leaves this:"
             raise InfeasibleError("\n".join([head, *(f"- {line}" for line in lines[:_MOST_FINDINGS]), _MEND]))
-        self._included[_key(event)] = trial.formulation
+        formulation, is_new = trial.formulation, _key(event) not in self._included
+        if self._may_open and is_new and self.events.with_formers(event, sizes, self.events.bounds()[1])[1:]:
+            formulation = formulated(self.events, replace(trial.event, is_open=True), None)
+        self._included[_key(event)] = formulation
 
     def designed(self, options: Options, earlier: Design | None) -> _Round:
         site = self.site
@@ -113,7 +126,14 @@ class _Study:
         design = design_of(
             site, {"design": design_table(model, values)} | neighbourhood_tables(model, values)
         )
+        # A unit that an earlier round had, and this one has not, cannot fail.
+        losses = [Loss(), *(self.events.losses(design) if self.events.terms.n_minus_1 else ())]
         with threadpool_limits(1, user_api="blas"):
+            included = [
+                self._at_one_node(trial, design)
+                for trial in joiner.trials(model, values)
+                if trial.event.loss in losses
+            ]
             checks = [
                 tried(self.events, event, design, self._backend)
                 for event in self._contingencies(design)
@@ -123,10 +143,16 @@ class _Study:
             {
                 "events": len(self._included),
                 "cost": sum(ledger.total(values) for ledger in model.costs.values()),
-                "failed": [trial.event.label for trial in checks if trial.shortfall],
+                "failed": [trial.event.label for trial in (*included, *checks) if trial.shortfall],
             }
         )
-        return _Round(optimum, design, joiner.trials(model, values), checks)
+        return _Round(optimum, design, included, checks)
+
+    def _at_one_node(self, trial: Trial, design: Design) -> Trial:
+        """In the end an open event too must be survived with the units of one node as its slack."""
+        if not (event := trial.event).is_open:
+            return trial
+        return tried(self.events, replace(event, is_open=False), design, self._backend, first=event.former)
 
     def _contingencies(self, design: Design) -> Iterator[Event]:
         if not (stated := self.events.terms.n_minus_1):
@@ -139,8 +165,15 @@ class _Study:
                 yield from self.events.of(setting, loss)
 
     def failed(self, latest: _Round) -> list[Event]:
+        to_tie = [
+            trial.event
+            for trial in latest.included
+            if trial.shortfall and self._included[_key(trial.event)].event.is_open
+        ]
         worst_first = sorted(latest.checks, key=lambda trial: -trial.shortfall)
-        return [event for trial in worst_first for event in self._to_add(trial)][:_MOST_ADDED_A_ROUND]
+        return (
+            to_tie + [event for trial in worst_first for event in self._to_add(trial)][:_MOST_ADDED_A_ROUND]
+        )
 
     def _to_add(self, trial: Trial) -> list[Event]:
         """Of normal operation, only the period that falls furthest short."""

@@ -112,6 +112,64 @@ def test_the_voltage_is_held_where_it_costs_least_unless_the_case_says_where():
     assert total(stated) > total(chosen)
 
 
+@pytest.mark.parametrize("rules", [{}, {"max_sites": 1}])
+def test_outages_with_their_loads_at_different_nodes_share_one_unit(rules):
+    loads = [{"node": "a", "kw": [10, 60, 10, 10]}, {"node": "b", "kw": [60, 10, 10, 10]}]
+    outages = [outage(1), outage(1, name="later", start=6)]
+    result = designed(
+        {"engine": engine(unit_kw=100, **rules)}, {"outages": outages}, loads=loads, network=feeder()
+    )
+    ((_, node),) = built(result)
+    assert built(result) == {("engine", node): 100}
+    assert result.resilience.grid_forming_node.tolist() == [node, node]
+
+
+def test_the_unit_that_earns_its_keep_holds_the_voltage_although_the_load_is_elsewhere():
+    technologies = {
+        "chp": engine(unit_kw=100, efficiency=0.5, heat_per_kwh=1, cost_per_kw=500),
+        "boiler": {"type": "boiler", "nodes": ["b"], "fuel": "diesel", "efficiency": 0.5, "existing_kw": 50},
+    }
+    loads = [{"node": "a", "kw": 50}, {"node": "b", "kw": 10}, {"node": "b", "carrier": "heat", "kw": 50}]
+    result = designed(technologies, {"outages": [outage(1)]}, loads=loads, network=feeder())
+    assert built(result) == {("chp", "b"): 100}
+
+
+def test_units_that_the_design_spreads_too_thinly_are_gathered_at_one_node(tmp_path):
+    loads = [{"node": "a", "kw": 60}, {"node": "b", "kw": 40}]
+    resilience = {"outages": [outage(1)], "grid_forming": {"min_share_of_load": 0.8}}
+    network = feeder(line("pcc", "a"), line("a", "b", max_current_a=1.5))
+    # The cable carries 26 kW, so 'b' needs an engine too.
+    for options, rounds in (({}, 2), ({"export_model": tmp_path / "model.lp"}, 1)):
+        result = designed({"engine": engine()}, resilience, options, loads=loads, network=network)
+        assert built(result)["engine", "a"] >= 80 - 1e-6
+        assert len(result.summary["resilience"]["rounds"]) == rounds
+
+
+def test_an_engine_without_fuel_forms_no_grid():
+    technologies = {"pv": {"type": "pv", "output_per_kw": 1, "existing_kw": 900}, "old": existing_engine(300)}
+    with pytest.raises(dercam_mn.InfeasibleError, match=r"short of 20.0 kW of rating.*cuts off 'diesel'"):
+        designed(technologies, {"outages": [outage(fuel_limit_kwh={"diesel": 0})]})
+    found = dercam_mn.outages(designed(technologies), max_hours=1, fuel_limit_kwh={"diesel": 0}, checks=1)
+    assert (found.survival.share_survived[0], found.summary["checks"]["agrees"]) == (0, 1)
+
+
+def test_an_island_magnetises_a_three_winding_transformer_that_joins_its_nodes(tmp_path):
+    net = pp.create_empty_network()
+    buses = [pp.create_bus(net, kv, name) for name, kv in (("pcc", 110), ("a", 20), ("b", 10))]
+    pp.create_ext_grid(net, buses[0])
+    pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV")
+    pp.to_json(net, tmp_path / "net.json")
+    result = designed(
+        {"engine": engine(nodes=["b"])},
+        {"outages": [outage(1)]},
+        loads=[{"node": "a", "kw": 2000}],
+        network={"source": str(tmp_path / "net.json")},
+    )
+    assert result.summary["validation"]["passed"]
+    # Its iron loses 35 kW.
+    assert built(result) == pytest.approx({("engine", "b"): 2035}, abs=2)
+
+
 def test_a_cable_limit_in_the_island_moves_generation_to_the_load():
     result = designed(
         {"far": existing_engine(5000, nodes=["c"]), "engine": engine(nodes=["a"])},

@@ -17,6 +17,8 @@ from tests.resilience.sites import case, designed, engine, existing_engine, feed
 from tests.support import line, periods, small_case
 
 YEAR = {"method": "typical_days", "year": 2017}
+HEATED = [{"node": "a", "kw": 100}, {"node": "a", "carrier": "heat", "kw": 90}]
+TWO_FUELS = {"diesel": {"price_per_kwh": 0.2}, "gas": {"price_per_kwh": 0.05}}
 
 
 def run(*arguments):
@@ -94,6 +96,37 @@ def test_the_rule_lasts_as_long_as_the_linear_program(seed):
     result = dercam_mn.outages(design, max_hours=20, start_state_of_charge=0.7, checks=12)
     assert result.starts.survived_h.nunique() > 2
     assert result.summary["checks"] == {"agrees": 12, "shorter": 0, "longer": 0}
+
+
+@pytest.mark.parametrize(
+    ("fuel_limit_kwh", "hours"),
+    [
+        ({"diesel": 1300}, 2),  # the engine burns 400 kW and the boiler 100
+        ({"gas": 0, "diesel": 1900}, 3),
+    ],
+)
+def test_a_boiler_draws_on_the_same_tank(fuel_limit_kwh, hours):
+    boiler = {"type": "boiler", "efficiency": 0.9, "existing_kw": 90}
+    technologies = {"engine": existing_engine(300), "boiler": boiler | {"fuel": "diesel"}}
+    if "gas" in fuel_limit_kwh:
+        technologies["cut_off"] = boiler | {"fuel": "gas"}
+    design = designed(technologies, loads=HEATED, fuels=TWO_FUELS)
+    result = dercam_mn.outages(design, max_hours=5, fuel_limit_kwh=fuel_limit_kwh, checks=1)
+    assert (result.summary["always_survived_h"], result.summary["checks"]["agrees"]) == (hours, 1)
+
+
+@pytest.mark.parametrize(("gas_kwh", "hours"), [(0, 0), (200, 2)])
+def test_a_heat_pump_takes_over_when_the_boiler_has_no_fuel(gas_kwh, hours):
+    technologies = {
+        "engine": existing_engine(100),
+        "boiler": {"type": "boiler", "fuel": "gas", "efficiency": 0.9, "existing_kw": 90},
+        "pump": {"type": "heat_pump", "cop": 3, "existing_kw": 90},
+    }
+    design = designed(technologies, loads=HEATED, fuels=TWO_FUELS)
+    result = dercam_mn.outages(design, max_hours=5, fuel_limit_kwh={"gas": gas_kwh}, checks=1)
+    assert result.summary["checks"]["agrees"] == 1
+    assert result.summary["weakest"]["survived_h"] == hours
+    assert result.summary["weakest"]["unserved_kwh"] == pytest.approx(30 * (5 - hours))
 
 
 def test_a_cable_that_the_rule_cannot_see_is_found_by_the_checks():
