@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dercam_mn._arrays import Floats
+from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.running import Commitment
 from dercam_mn._case.technologies import Generator, Storage
 from dercam_mn._check.books import Books
@@ -20,10 +20,18 @@ def stated(books: Books, name: str, column: str) -> Floats:
     return books.pivot("dispatch", "node", books.site.nodes, column, rows[rows.technology == name])
 
 
+def stretches(books: Books) -> list[Ints]:
+    """The steps that follow one another: those of each period, or all of a year in order."""
+    if books.site.timeline.is_chained:
+        return [np.arange(books.steps)]
+    return [np.asarray(own) for own in books.tables["steps"].groupby("period", sort=False).indices.values()]
+
+
 def step_before(books: Books, values: Floats, first: Floats) -> Floats:
-    """Each step's predecessor. A run begins from `first`, and any other period from its own last step."""
-    steps = books.tables["steps"]
-    before = values[:, steps.groupby("period", sort=False).step.transform(lambda own: np.roll(own, 1))]
+    """Each step's predecessor. A run begins from `first`, and any other stretch from its own last step."""
+    before = np.empty_like(values)
+    for own in stretches(books):
+        before[:, own] = values[:, np.roll(own, 1)]
     if isinstance(books.site.timeline, RunTimeline):
         before[:, 0] = first
     return before
@@ -48,7 +56,7 @@ class Units:
         """How many events that last this long are under way: on average over each step, or at its start."""
         steps, total = self._books.tables["steps"], np.zeros(events.shape)
         is_run = isinstance(self._books.site.timeline, RunTimeline)
-        for own in steps.groupby("period", sort=False).indices.values():
+        for own in stretches(self._books):
             duration_h = steps.duration_h.to_numpy()[own]
             begins_h = np.cumsum(duration_h) - duration_h
             for node, step in np.argwhere(events[:, own] > 0):

@@ -40,7 +40,7 @@ def add_commitment(
         model.exclude(start, stop)
     change = model.constrain(f"switching {name}", (1, on), (-1, start), (1, stop), lower=0, upper=0)
     later = _steps_with_one_before(timeline)
-    model.put(change[:, later], -1, on[:, timeline.previous[later]])
+    model.put(change[:, later], -1, on[:, _previous(timeline)[later]])
 
     stays_on = model.constrain(f"least up time {name}", (-1, on), upper=0)
     stays_off = model.constrain(f"least down time {name}", (1, on), upper=float(has_free_size))
@@ -91,7 +91,7 @@ def add_ramp(
         upper=0,
     )
     for factor, columns in above:
-        model.put(rows[:, :, later], -sides * factor, columns[:, timeline.previous[later]])
+        model.put(rows[:, :, later], -sides * factor, columns[:, _previous(timeline)[later]])
 
 
 def add_forced_surplus(model: Model, placement: Placement, spec: Generator, output: Ints) -> None:
@@ -107,6 +107,11 @@ def add_forced_surplus(model: Model, placement: Placement, spec: Generator, outp
             model.flows.append(NodeFlow("unserved", carrier, placement.nodes, -1, slack))
 
 
+def _previous(timeline: Timeline) -> Ints:
+    """Through a year in order, engines carry on from each month into the next, and from the last into the first."""
+    return np.roll(np.arange(len(timeline)), 1) if timeline.is_chained else timeline.previous
+
+
 def _steps_with_one_before(timeline: Timeline) -> Ints:
     return np.arange(isinstance(timeline, RunTimeline), len(timeline))
 
@@ -114,10 +119,10 @@ def _steps_with_one_before(timeline: Timeline) -> Ints:
 def _within(timeline: Timeline, hours: float) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Steps, the steps that began less than `hours` before them (themselves first), and how long before."""
     step = earlier = np.arange(len(timeline))
-    since_h = np.zeros(len(step))
+    since_h, previous = np.zeros(len(step)), _previous(timeline)
     while len(step):
         yield step, earlier, since_h
-        earlier = timeline.previous[earlier]
+        earlier = previous[earlier]
         since_h = since_h + timeline.duration_h[earlier]
         goes_on = earlier < step if isinstance(timeline, RunTimeline) else earlier != step
         goes_on &= since_h < hours - _INSTANT_H

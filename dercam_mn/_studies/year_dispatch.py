@@ -16,9 +16,15 @@ from dercam_mn._solve.backend import choose_backend
 from dercam_mn._solve.decomposed import decomposition
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
+from dercam_mn._solve.solve import CLOSING_S
+from dercam_mn._solve.split import row_periods
+from dercam_mn._studies.excerpts import improved, losses_in
+from dercam_mn._studies.month_bounds import raise_bound, with_shared_rows_priced
+from dercam_mn._studies.month_ends import months_apart
 from dercam_mn._studies.optimise import Optimum
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.shortfall import explain_shortfall
+from dercam_mn._timeline.timeline import Timeline
 
 # With nothing left to buy, a close answer is cheap, and a loose one would blur the estimate's error.
 _CLOSE_GAP = 0.0005
@@ -56,17 +62,15 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
         site = _with_objective(site, case.objective.model_copy(update=weighted))
     model = build_model(site, options.power_flow)
     program = _with_priced_slack(program_of(model))
+    if needs_binaries := _needs_binaries(program):
+        program = with_shared_rows_priced(program)
     gap = case.solver.gap if options.gap is None else options.gap
-    aim = min(gap, _CLOSE_GAP) if options.gap is None and not _needs_binaries(program) else gap
+    aim = min(gap, _CLOSE_GAP) if options.gap is None and not needs_binaries else gap
     built = time.perf_counter()
     search = _YearSearch(program, backend, aim, options.time_limit_s)
     search.scale = 0.9 * max(abs(estimate) * per_unit, 1.0)
-    with (
-        search.stopping_on_ctrl_c(),
-        threadpool_limits(1, user_api="blas"),
-        decomposition(search, options.worker_count) as by_month,
-    ):
-        by_month.run()
+    with search.stopping_on_ctrl_c(), threadpool_limits(1, user_api="blas"):
+        _solve(search, site.timeline, options.worker_count, gap)
     if (values := search.best) is None:
         if search.is_infeasible:
             raise InfeasibleError(explain_shortfall(model, None))
@@ -95,6 +99,29 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
     seconds = built - started, time.perf_counter() - built
     status, prices = "optimal" if is_close else stopped, search.prices if per_unit == 1 else None
     return Optimum(model, values, objective, bound, cost_bound, status, run, *seconds, prices)
+
+
+def _solve(search: _YearSearch, timeline: Timeline, workers: int, gap: float) -> None:
+    """Month by month. What that leaves of the `gap` is closed on the whole year, if there is time."""
+
+    def is_open() -> bool:
+        return not search.is_over() and search.cost - search.bound > gap * search.scale
+
+    with months_apart(search, timeline):
+        with decomposition(search, workers) as by_month:
+            by_month.run()
+        if is_open() and _needs_binaries(search.program):
+            raise_bound(
+                search, workers, CLOSING_S if np.isinf(search.seconds_left) else search.seconds_left / 2
+            )
+    if is_open() and (row_periods(search.program) is None or _needs_binaries(search.program)):
+        seconds = CLOSING_S if np.isinf(search.seconds_left) else np.inf
+        program = search.program
+        found = improved(search, program, search.best, gap * search.scale, seconds)
+        search.is_infeasible = found.is_infeasible
+        if found.best is not None:
+            search.offer(found.best, losses_in(program, found.best))
+            search.raise_bound(found.bound)
 
 
 def without_scarcity(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:

@@ -1,0 +1,106 @@
+"""Solve a year month by month, although engines carry their commitment and ramps across the months' ends."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from dercam_mn._arrays import Floats, Ints
+from dercam_mn._solve.live import LiveProgram, Point
+from dercam_mn._solve.program import DESIGN, Program
+from dercam_mn._solve.search import Search
+from dercam_mn._solve.whole import best_whole
+from dercam_mn._studies.excerpts import excerpt, losses_in
+from dercam_mn._timeline.timeline import Timeline
+
+# Hours on either side of a month's end that are dispatched again, beyond those that the rules reach.
+_MARGINS_H = (12, 96)
+_SHARE_OF_GAP = 0.1
+_MOST_S = 30.0
+
+
+@contextmanager
+def months_apart(search: Search, timeline: Timeline) -> Iterator[None]:
+    """Meanwhile, each month may start from any state of its engines. That is a relaxation, so its bound holds.
+
+    Afterwards the hours around the months' ends are dispatched again under the true rules.
+    """
+    program = search.program
+    loose, borrowed = _loosened(program)
+    if not borrowed.size:
+        yield
+        return
+    search.program = loose
+    yield
+    count, values = len(program.columns), search.best
+    search.program, search.best, search.cost = program, None, np.inf
+    if search.shortfall is not None:
+        search.shortfall = search.shortfall[:count]
+    if values is not None:
+        _join(search, timeline, values[:count], borrowed)
+
+
+def _loosened(program: Program) -> tuple[Program, Ints]:
+    """A row that looks back into an earlier period gets free copies of those columns. Also returns which they are."""
+    entries, columns = program.matrix.tocoo(), program.columns
+    period, last = columns.period[entries.col], columns.period.max()
+    of_row = np.full(entries.shape[0], DESIGN)
+    np.maximum.at(of_row, entries.row, period)
+    # The year closes on itself, so there the first period is the later one.
+    of_row[entries.row[(period == 0) & (of_row[entries.row] == last)]] = 0
+    looks_back = (period != DESIGN) & (period != of_row[entries.row])
+    pairs = np.array([entries.col[looks_back], of_row[entries.row[looks_back]]])
+    (borrowed, by), copy = np.unique(pairs, axis=1, return_inverse=True)
+    if not borrowed.size:
+        return program, borrowed
+    places, nothing = entries.col.copy(), np.zeros(len(borrowed))
+    places[looks_back] = len(columns) + copy.ravel()
+    copies = replace(columns.take(borrowed), period=by, cost=nothing, tie_break=nothing)
+    shape = entries.shape[0], len(columns) + len(borrowed)
+    matrix = sp.csr_matrix((entries.data, (entries.row, places)), shape)
+    return replace(program, columns=columns.joined(copies), matrix=matrix), borrowed
+
+
+def _join(search: Search, timeline: Timeline, values: Floats, borrowed: Ints) -> None:
+    program, steps = search.program, len(timeline)
+    step = _step_of_columns(program, steps)
+    ahead = (timeline.firsts[:, None] - 0.5 - np.arange(steps)) % steps
+    distance = np.minimum(ahead, steps - ahead).min(axis=0)
+    loose_cost, reach = program.value(values), distance[step[borrowed]].max()
+    allowance = search.allowance(loose_cost)
+    # Of the columns that have no step, the design stays and the accounts follow.
+    follows = program.columns.is_account | (program.columns.period != DESIGN)
+    for margin in _MARGINS_H:
+        is_free = np.where(step < 0, follows, distance[step] <= 2 * reach + margin)
+        rows = np.flatnonzero(abs(program.matrix) @ is_free)
+        part = excerpt(program, is_free, rows, values)
+        if point := _best(search, part, _SHARE_OF_GAP * allowance):
+            joined, losses_kw = values.copy(), losses_in(program, values)
+            joined[is_free] = point.values
+            if ports := program.network:
+                losses_kw[is_free[ports.losses]] = point.losses_kw
+            search.offer(joined, losses_kw)
+        if search.cost - loose_cost <= allowance or (search.best is not None and search.must_stop()):
+            return
+
+
+def _best(search: Search, part: Program, tolerance: float) -> Point | None:
+    """It goes on past the time limit until it has a solution, since without one the year has none."""
+    live, until = LiveProgram(part, search.backend(), search.penalty_level), time.monotonic() + _MOST_S
+    point = live.solve(tolerance, strictly=True)
+    if point and (not part.is_whole(point.values) or part.clashes(point.values).size):
+        point = best_whole(live, point, tolerance, lambda: search.must_stop() or time.monotonic() > until)
+    return point if point and point.holds else None
+
+
+def _step_of_columns(program: Program, steps: int) -> Ints:
+    """−1 where a column belongs to no step."""
+    return np.concatenate(
+        [
+            np.arange(np.prod(shape)) % steps if shape[-1:] == (steps,) else np.full(np.prod(shape), -1)
+            for _, shape in program.column_blocks
+        ]
+    ).astype(np.int64)
