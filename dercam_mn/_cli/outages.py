@@ -1,5 +1,6 @@
 """`dercam-mn outages`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,10 +50,10 @@ def outages(
     from dercam_mn._studies.outages import outages as study
 
     design, out = load_result(folder), out or folder / "outages"
-    if out.resolve() == folder.resolve():
-        raise InputError(
-            Problem("--out would replace the design.", "Leave it out, or give another folder.", str(out))
-        )
+    target, source = out.resolve(), folder.resolve()
+    if source.is_relative_to(target) or (target.parent == source and target.name in design.parts):
+        cause = "--out would replace the design, or a part of it."
+        raise InputError(Problem(cause, "Leave it out, or give another folder.", str(out)))
     check_target(out)
     result = study(
         design,
@@ -68,11 +69,11 @@ def outages(
 
 def _fuel_limit(text: str) -> tuple[str, float]:
     fuel, _, kwh = text.rpartition("=")
-    try:
-        return fuel.strip(), float(kwh)
-    except ValueError:
-        cause = f"--fuel-limit {text} is not a fuel and an amount."
-        raise InputError(Problem(cause, "Write it as diesel=20000, in kWh of fuel.")) from None
+    with suppress(ValueError):
+        if fuel.strip():
+            return fuel.strip(), float(kwh)
+    cause = f"--fuel-limit {text} is not a fuel and an amount."
+    raise InputError(Problem(cause, "Write it as diesel=20000, in kWh of fuel."))
 
 
 def _print_outages(result: "Result") -> None:
@@ -98,7 +99,8 @@ def _print_outages(result: "Result") -> None:
     if count := sum((checks := summary["checks"]).values()):
         say(
             f"Of {count} sample starts, the full model agrees at {checks['agrees']}, lasts longer at "
-            f"{checks['longer']} and fails sooner at {checks['shorter']}. "
-            f"They differ by up to {summary['checks_max_difference_h']:g} h."
+            f"{checks['longer']} and fails sooner at {checks['shorter']}."
+            + f" They differ by up to {summary['checks_max_difference_h']:g} h."
+            * (checks["agrees"] < count)
         )
     print_notes(Note(**note) for note in summary["notes"])

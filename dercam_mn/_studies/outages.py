@@ -115,7 +115,7 @@ def outages(
             "longer": (gain_h > 0).sum(),
         },
         "checks_max_difference_h": np.abs(gain_h).max(initial=0),
-        "notes": [asdict(note) for note in _notes(course, built, terms, opening, checked)],
+        "notes": [asdict(note) for note in _notes(course, built, terms, critical_share, opening, checked)],
     }
     return Result(plain(summary), {"survival": by_length, "starts": starts, "checks": checked})
 
@@ -210,15 +210,21 @@ def _by_length(found: Survival, weight: Floats, per_hour: int) -> pd.DataFrame:
 
 
 def _notes(
-    course: Course, design: Design, terms: Outage, opening: str, checked: pd.DataFrame
+    course: Course, design: Design, terms: Outage, share: float | None, opening: str, checked: pd.DataFrame
 ) -> Iterator[Note]:
     case = course.site.case
     built = [case.technologies[name] for name, size in design.sizes.items() if size.any()]
     yield from map(Note, _METHOD)
-    if not case.resilience and not terms.critical_loads:
+    if share is not None:
+        yield Note(f"{100 * share:g} % of every load is critical.")
+    elif course.terms.outages:
+        yield Note(f"The critical loads are those of outage '{terms.name}'.")
+    elif not case.resilience:
         yield Note(
             "The case has no resilience section, so all load is critical. --critical-share changes that."
         )
+    if limits := [f"{kwh:,.0f} kWh of {fuel}" for fuel, kwh in terms.fuel_limit_kwh.items()]:
+        yield Note(f"Each outage may burn {', '.join(limits)}.")
     if any(isinstance(spec, Storage) for spec in built):
         yield Note(f"Stores start at {opening}.")
     burnt = {spec.fuel for spec in built if spec.type == "generator" and spec.fuel}

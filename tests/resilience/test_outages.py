@@ -46,6 +46,8 @@ def test_a_large_engine_always_survives_until_its_fuel_is_limited():
         design, max_hours=8, fuel_limit_kwh={"diesel": 1100}, critical_share=0.5, checks=1
     )
     assert shares(limited) == [1] * 5 + [0] * 3
+    notes = {note["text"] for note in limited.summary["notes"]}
+    assert notes >= {"50 % of every load is critical.", "Each outage may burn 1,100 kWh of diesel."}
     assert limited.summary["weakest"]["unserved_kwh"] == pytest.approx(8 * 50 - 275)
 
 
@@ -191,7 +193,9 @@ def test_bad_options_are_refused(saved, options):
 
 def test_the_design_is_never_replaced_and_an_event_is_no_design(saved):
     assert [run(command, saved / "outage-1").exit_code for command in ("outages", "validate")] == [2, 2]
-    assert run("outages", saved, "--out", saved).exit_code == 2
+    for out in (saved, saved / "outage-1"):
+        assert "would replace the design" in run("outages", saved, "--out", out).output
+    assert "would replace the design" in run("outages", saved / "outage-1", "--out", saved).output
 
 
 def test_an_outage_that_no_design_survives_exits_with_3(tmp_path):
