@@ -1,5 +1,6 @@
 """All periods, solved side by side for one design."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from dercam_mn._solve.split import Split
 from dercam_mn._solve.workers import Broadcast, workers_for
 
 _ROUGH_PASSES = 3
+# Without a time limit, a period that has a whole dispatch looks for a better one for this long.
+_MOST_PERIOD_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,16 @@ class _Group:
         ]
 
     def dispatch(self, tolerance: float) -> list[Dispatch | None]:
-        return [each.dispatch(tolerance * share, self._search.must_stop) for each, share in self._periods]
+        """No period's binaries may take the time of those after it, and half is kept for what follows."""
+        end, found = time.monotonic() + self._search.seconds_left / 2, []
+        for done, (each, share) in enumerate(self._periods):
+            now = time.monotonic()
+            until = now + ((end - now) / (len(self._periods) - done) if np.isfinite(end) else _MOST_PERIOD_S)
+            found.append(each.dispatch(tolerance * share, partial(self._is_past, until)))
+        return found
+
+    def _is_past(self, until: float) -> bool:
+        return self._search.must_stop() or time.monotonic() > until
 
 
 @contextmanager

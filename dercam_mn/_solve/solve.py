@@ -1,6 +1,7 @@
 """Choose a method and run it."""
 
 import time
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -36,13 +37,21 @@ def choose_method(program: Program, method: str) -> str:
 
 
 def solve(
-    search: Search, method: str, workers: int, written_out: Program, export_to: Path | None = None
+    search: Search,
+    method: str,
+    workers: int,
+    written_out: Program,
+    export_to: Path | None = None,
+    apart: AbstractContextManager[None] | None = None,
 ) -> None:
-    """Leave the best design and the bound in `search`. `written_out` is the program for the direct method."""
+    """Leave the best design and the bound in `search`. `written_out` is the program for the direct method.
+
+    Within `apart`, a program whose rows tie its periods together can be decomposed.
+    """
     # The matrices are small, and BLAS threads would only fight the workers for the cores.
     with search.stopping_on_ctrl_c(), threadpool_limits(1, user_api="blas"):
         if method == "decomposed":
-            with decomposition(search, workers) as by_period:
+            with apart or nullcontext(), decomposition(search, workers) as by_period:
                 by_period.run()
             if not search.is_over():
                 # What is left lies in the binaries within periods, which cuts cannot see.

@@ -13,6 +13,7 @@ from dercam_mn._solve.backend import choose_backend
 from dercam_mn._solve.prices import Prices
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.solve import choose_method, solve
+from dercam_mn._studies.month_ends import months_apart
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.shortfall import explain_shortfall
 
@@ -80,11 +81,14 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
     solver, backend = choose_backend(options.solver)
     model = build_model(site, options.power_flow)
     program = program_of(model)
-    method = choose_method(program, "direct" if options.export_model else options.method)
+    asked = "direct" if options.export_model else options.method
+    engines_carry_on = site.timeline.is_chained and (model.committed or model.ramps) and not site.extensions
+    method = "decomposed" if engines_carry_on and asked != "direct" else choose_method(program, asked)
     whole = written_out(model) if method == "direct" else program
     built = time.perf_counter()
     search = Search(program, backend, gap, limit_s, options.on_progress)
-    solve(search, method, options.worker_count, whole, options.export_model)
+    apart = months_apart(search, site.timeline) if engines_carry_on else None
+    solve(search, method, options.worker_count, whole, options.export_model, apart)
     is_late = limit_s and search.must_stop()
     stopped = "interrupted" if search.interrupted else "time_limit" if is_late else "gap_not_reached"
     if (values := search.best) is None:
