@@ -122,6 +122,10 @@ def test_no_command_writes_a_file_or_starts_a_program(read, write, tmp_path, mon
     ("command", "message"),
     [
         ("New Generator.g bus1=mid userm=model.dll", "line 4: generator.g would load a program"),
+        (
+            'var @a=1\nNew Generator.g bus1=mid D="@a.0 model"',
+            "line 5: OpenDSS objects(?!.*Not Loaded)",
+        ),
         ("Redirect town.dss", "line 4: The files redirect in a circle"),
         ("Redirect gone.dss", "line 4: There is no file 'gone.dss'"),
         ("Nwe Load.a", "line 4: 'Nwe' is not an OpenDSS command"),

@@ -100,7 +100,8 @@ class Script:
 
     def _substituted(self, word: Parameter) -> Parameter:
         name, dot, rest = word.value.partition(".")
-        if known := self._variables.get(name.lower()):
+        # Spaces or brackets after the name would end the value, and pass what follows on unchecked.
+        if (known := self._variables.get(name.lower())) and re.fullmatch(r"[\w.\\/-]*", rest):
             return Parameter(word.name, known.value + dot + rest, known.quote)
         return word
 
