@@ -56,8 +56,11 @@ def bill(
     tariff_keys = reading.given(locals(), reading.TARIFF_KEYS)
     from dercam_mn._readers.series.describe import read_load
     from dercam_mn._readers.tariffs import is_rate_file
+    from dercam_mn._readers.weather import is_weather_file
     from dercam_mn._studies.billing import bill_readings, tariff_of_case, tariff_of_record
 
+    if is_weather_file(Path(load)):
+        raise InputError(Problem("This is weather, where the load belongs.", "Name a meter export.", load))
     if is_rate_file(Path(tariff)):
         with reading.naming_options():
             priced = tariff_of_record(tariff, **tariff_keys)

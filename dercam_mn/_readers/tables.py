@@ -21,6 +21,7 @@ MAX_CELLS = 20_000_000
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _QUOTED = re.compile(r'"[^"]*"')
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|(\w+:)?feed)\b", re.IGNORECASE)
 _SHEET_RANGE = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"')
 
 
@@ -61,6 +62,9 @@ def parse_tables(data: bytes, path: Path) -> tuple[list[Table], list[Note]]:
         tables = _sheets(data, str(path))
     else:
         text, notes = decode_text(data, path)
+        if _MARKUP.match(text):
+            mend = "Download the data as CSV, or open the file in a spreadsheet and save it as .xlsx."
+            raise InputError(Problem("This is XML or a web page, not a table.", mend, str(path)))
         tables = [split_text(text, str(path))]
     if not (tables := [table for table in tables if table.rows]):
         raise InputError(Problem("The file is empty.", "Export it again.", str(path)))

@@ -113,3 +113,8 @@ def test_the_examples_of_the_page(folder):
         assert small_case(loads=[{"node": "a", "kw": 1}], **YAML(typ="safe").load(example)).tariff
     for command in commands:
         assert run(*shlex.split(command, comments=True)).exit_code == 0
+
+
+def test_weather_is_not_billed_as_a_load(folder):
+    result = run("bill", "rate.json", "pvlib:703165TY.csv")
+    assert result.exit_code == 2 and "This is weather" in result.stderr

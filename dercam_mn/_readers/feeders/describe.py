@@ -8,12 +8,14 @@ from dercam_mn._errors import InputError, Note
 from dercam_mn._readers.feeders.nets import BUS_COLUMNS, losses_kw, quietly
 from dercam_mn._readers.feeders.pandapower_excel import is_pandapower_workbook
 from dercam_mn._readers.feeders.plain import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, table_files
-from dercam_mn._readers.feeders.plain.sheet import MAX_TITLE_ROWS, recognise
+from dercam_mn._readers.feeders.plain.headers import columns_of
+from dercam_mn._readers.feeders.plain.sheet import MAX_TITLE_ROWS, find_header
 from dercam_mn._readers.feeders.source import LIBRARIES, node_names, power_flow, read_source
 from dercam_mn._readers.tables import Table, read_tables, split_text
 from dercam_mn._readers.text import decode_text
 
 _HEAD_BYTES = 16_384
+_TIME = re.compile(r"^(date|time|interval)|\d:\d\d", re.IGNORECASE)
 
 
 def is_feeder_source(source: str) -> bool:
@@ -105,15 +107,13 @@ def _head(path: Path) -> str:
 
 
 def _holds_feeder(table: Table) -> bool:
-    top = Table(table.file, table.rows[: MAX_TITLE_ROWS + 2], table.lines[: MAX_TITLE_ROWS + 2])
-    try:
-        sheet = recognise(top) if top.rows else None
-    except InputError:  # It has the header of one, and reading it will name the fault.
+    """Meter exports have a name, a type, a source or a length too, but they have times and no impedance."""
+    if not table.rows or not (found := find_header(table)):
+        return False
+    kind, header, top, _ = found
+    quantities = {column.quantity for column in columns_of(header, kind).values()}
+    if kind != "bus" and quantities & {"r", "x", "z"}:
         return True
-    return sheet is not None and (
-        sheet.kind != "bus" or "slack" in sheet or ("kv" in sheet and not _has_times(sheet.header))
-    )
-
-
-def _has_times(header: list[str]) -> bool:
-    return any(re.search("date|time|interval", title, re.IGNORECASE) for title in header)
+    # What passed for the header may be a title, such as "Source, Portal", above the true one.
+    cells = (cell for row in table.rows[top : top + MAX_TITLE_ROWS] for cell in row)
+    return not any(map(_TIME.search, cells)) and (kind != "bus" or bool(quantities & {"slack", "kv"}))

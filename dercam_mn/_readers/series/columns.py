@@ -15,8 +15,15 @@ from dercam_mn._readers.series.sheet import BLANKS, Column, Sheet, quote, words
 from dercam_mn._readers.series.units import is_unit_label, names_another_quantity, units_in
 
 _EXPORT = {"export", "exported", "generation", "generated", "production", "received", "einspeisung", "net"}
+_EXPORT |= {"produced"}
 _IMPORT = {"import", "imported", "consumption", "usage", "delivered", "bezug", "verbrauch"}
+_IMPORT |= {"consumed"}
 _ELECTRIC = {"electricity", "electric", "load", "demand", "power", "total"}
+# An extreme, a phase, what is generated or another carrier is not the electric load.
+_SIDELINE = re.compile(
+    r"\b(min(imum)?(?<!\dmin)(?<!\d min)|max(imum)?|peak|l[123]|phase ?[abc123]|pv|solar|wind|battery|gas|heat(ing)?"
+    r"|cooling|water)\b"
+)
 _BOOKKEEPING = {"id", "number", "no", "nr", "mpan", "nmi", "account", "duration", "quality", "status", "flag"}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad", "eenheid"}
 _READING_WORDS = {"type", "channel", "register", "description", "measurement", "quantity"}
@@ -105,8 +112,10 @@ def _candidates(sheet: Sheet) -> list[Column]:
 
     columns = narrow([c for c in columns if units_in(_heading(c)) or not _is_bookkeeping(c)])
     columns = narrow([c for c in columns if units_in(_heading(c))])
-    if any(words(_heading(c)) & _IMPORT for c in columns):
-        columns = narrow([c for c in columns if not words(_heading(c)) & _EXPORT])
+    if imports := [c for c in columns if words(_heading(c)) & _IMPORT]:
+        # "Net consumption" is the import, unless another column is.
+        imports = [c for c in imports if not words(_heading(c)) & _EXPORT] or imports
+        columns = [c for c in columns if c in imports or not words(_heading(c)) & _EXPORT]
     if sheet.layout == "NEM12":
         columns = narrow([c for c in columns if "total" in _heading(c) or not _has_total(c, columns)])
     return columns
@@ -124,7 +133,13 @@ def _is_bookkeeping(column: Column) -> bool:
 
 def main_column(sheet: Sheet) -> Column:
     """The column most likely to be the electric load."""
-    return min(_candidates(sheet), key=lambda c: not words(_heading(c)) & (_IMPORT | _ELECTRIC))
+
+    def rank(column: Column) -> tuple[bool, bool, bool]:
+        named = words(heading := _heading(column))
+        is_sideline = bool(_SIDELINE.search(heading.lower().replace("_", " ")))
+        return is_sideline, not named & (_IMPORT | _ELECTRIC), "total" not in named
+
+    return min(_candidates(sheet), key=rank)
 
 
 def _choose_rows(sheet: Sheet, where: dict[str, str] | None) -> Ints:

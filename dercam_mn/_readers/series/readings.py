@@ -14,7 +14,13 @@ from dercam_mn._readers.series.columns import Values, column_title, read_values
 from dercam_mn._readers.series.intervals import Intervals, dated_intervals, undated_intervals
 from dercam_mn._readers.series.sheet import Sheet
 from dercam_mn._readers.series.source import SeriesFiles
-from dercam_mn._readers.series.units import KW_PER_UNIT, KWH_PER_UNIT, names_another_quantity, units_in
+from dercam_mn._readers.series.units import (
+    KW_PER_UNIT,
+    KWH_PER_UNIT,
+    is_scaled,
+    names_another_quantity,
+    units_in,
+)
 from dercam_mn._readers.tables import collector_paused
 
 # A load is converted to kW, and its energy is conserved. A shape is a load whose unit does not matter.
@@ -97,6 +103,9 @@ def unit_of(
     if is_typed and not names_another_quantity(name) and not units_in(name):
         text = "No unit is stated, so the values were taken as kW. If they are not, set unit."
         return "kW", [Note(text, warning=not hourly and isinstance(spec, FileSeries))]
+    if scaled := next(filter(is_scaled, (name, *values.column.above)), None):
+        cause = f"The header '{scaled}' counts in multiples of a unit."
+        raise InputError(Problem(cause, "Set unit to that unit, and set scale to the multiple.", sheet.file))
     typical = np.nanmedian(values.numbers)
     cause = (
         f"The unit of column '{column_title(values.column)}' is not stated as one of active power or energy "

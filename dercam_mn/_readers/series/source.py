@@ -1,10 +1,12 @@
 """From a series' place in a case to its sheet, opening each file once."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 from dercam_mn._case.series import DataSeries, FileSeries
 from dercam_mn._errors import InputError, Note, Problem, suggestion
+from dercam_mn._readers.series.daily_columns import unfold_daily_columns
 from dercam_mn._readers.series.layout import lay_out
 from dercam_mn._readers.series.nem12 import nem12_records, read_nem12
 from dercam_mn._readers.series.sheet import Sheet
@@ -45,7 +47,11 @@ def _open(path: Path) -> tuple[dict[str | None, Sheet | InputError], list[Note]]
 
 def _sheet_or_error(table: Table) -> Sheet | InputError:
     try:
-        return read_nem12(records) if (records := nem12_records(table)) else lay_out(table)
+        if records := nem12_records(table):
+            return read_nem12(records)
+        if unfolded := unfold_daily_columns(table):
+            return replace(lay_out(unfolded), layout="a column for each day")
+        return lay_out(table)
     except InputError as error:
         return error
 

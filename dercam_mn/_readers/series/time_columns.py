@@ -21,6 +21,16 @@ _START = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "d
 _END = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "he", "tot", "stop"}
 _DATE = {"date", "datum", "day", "tag", "fecha", "datetime", "timestamp", "time", "zeit", "zeitstempel"}
 _DATE |= {"epoch", "unix", "utc", "ts", "start", "end"}
+_OF_THE_RECORD = {
+    "revision",
+    "revised",
+    "updated",
+    "modified",
+    "created",
+    "exported",
+    "published",
+    "received",
+}
 _HOUR = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur"}
 _WITHIN_DAY = _HOUR | {"period", "interval", "time", "zeit", "uhrzeit", "slot", "sp", "hh", "hhmm"}
 _PARTS = {
@@ -51,7 +61,7 @@ def find_time_columns(columns: list[Column], kinds: list[str], file: str, lines:
     counters = [c for c in numeric if several and _counts_rows(c)]
     times = sorted(of_kind("time"), key=_preference)
     used = [*of_kind("date"), *times, *counters]
-    date = _date_source(sorted(of_kind("date"), key=_preference), numeric if several else [], file, lines)
+    date = _date_source(_of_the_readings(of_kind("date")), numeric if several else [], file, lines)
     if date is None:
         step = _step_of_times(times[0]) if times else None
         return TimeColumns(frozenset(column.position for column in used), step_minutes=step)
@@ -78,6 +88,15 @@ def find_time_columns(columns: list[Column], kinds: list[str], file: str, lines:
 def _marks(column: Column) -> Literal["start", "end"] | None:
     named = words(" ".join((column.name, *column.above[:1])))
     return "start" if named & _START else "end" if named & _END else None
+
+
+def _of_the_readings(dated: list[Column]) -> list[Column]:
+    """The columns that may date the readings, best first: not when a row was revised, nor its bill's date."""
+    dated = [column for column in dated if not words(column.name) & _OF_THE_RECORD] or dated
+    if len(dated) > 1:
+        counts = [len(set(column.cells)) for column in dated]
+        dated = [column for column, count in zip(dated, counts, strict=True) if 2 * count > max(counts)]
+    return sorted(dated, key=_preference)
 
 
 def _preference(column: Column) -> tuple[bool, bool, bool]:

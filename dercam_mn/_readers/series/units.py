@@ -20,11 +20,18 @@ _BY_WORD = {unit.lower(): unit for unit in KW_PER_UNIT | KWH_PER_UNIT} | {
     "kwhs": "kWh", "therms": "therm", "tons": "ton", "btuh": "Btu/h", "mbh": "kBtu/h",
 }  # fmt: skip
 _OTHER = re.compile(r"\b[km]?va(rh?|h)?\b|[$€£%°]|\b(cost|price|usd|eur|gbp|m3|m³|ccf|volts?|amps?|kv)\b")
+_FACTOR = r"(1[,. ]?0+|0[.,]0*1|'?000s?|10\^-?\d|thousands?|millions?)"
+_SCALED = re.compile(
+    rf"([(\[]|\bin |\bx|[×*]) ?{_FACTOR} ?(of |x ?)?[kmg]?wh?\b|\b[kmg]?wh?\W{{0,2}}[x×*] ?{_FACTOR}(?!\w)"
+)
 _INTERVAL = r"(\d+ ?)?(min(ute)?s?|interval|step|period|hh|half.?hour)\b"
 
 
 def units_in(text: str) -> set[str]:
     """The units of power or energy that a header names. A ratio, such as EUR/kWh, names none."""
+    if is_scaled(text):
+        return set()
+    text = re.sub(r"^P ?/ ?(?=[kM]?W$)", "", text)  # unlike p/kWh, which is pence
     spaced = re.sub(r"(?<=[a-z]{2})(?=k?W|MW|KW)|(?<=Wh)(?=[A-Z])|_", " ", text).lower()
     spaced = re.sub(r"\b(k|m|kilo|mega)[ .-](?=w)", r"\1", spaced)
     spaced = re.sub(r"(?<=watt)[ -]?hours?|(?<=w)(?:[ .·*-]h|hrs?)\b", "h", spaced)
@@ -47,6 +54,11 @@ def units_in(text: str) -> set[str]:
     return found
 
 
+def is_scaled(text: str) -> bool:
+    """Whether a header counts in multiples of a unit, as `Energy (1000 kWh)` does."""
+    return bool(_SCALED.search(text.lower()))
+
+
 def _is_price(before: str) -> bool:
     """Whether a unit after a stroke divides something, unlike that of `Power / kW`."""
     return before.endswith("per") or bool(re.search(r"([$€£¢]|\b[a-z]{1,3}|cents?|price|co2) ?/$", before))
@@ -54,7 +66,7 @@ def _is_price(before: str) -> bool:
 
 def names_another_quantity(text: str) -> bool:
     """Whether a header names something that is not active power or energy."""
-    return bool(_OTHER.search(text.lower().replace("_", " ")))
+    return bool(_OTHER.search(text.lower().replace("_", " "))) or is_scaled(text)
 
 
 def is_unit_label(cell: str) -> bool:

@@ -97,6 +97,13 @@ def test_feeders_are_told_from_other_files(write, village):
     assert not is_feeder_source(str(write("meter.csv", "From,To,kW\n2024-01-01 00:00,2024-01-01 01:00,3\n")))
     assert not is_feeder_source(str(write("logger.csv", "id,time,voltage_v,kw\n1,2024-01-01 00:00,230,3\n")))
     assert not is_feeder_source("no such file.csv")
+    for header in (
+        "id,when,kW,source",
+        "No,when,Load (kW),Demand (kW)",
+        "Start,End,Length,kWh",
+        "Name,X\na,b,c,d",
+    ):
+        assert not is_feeder_source(str(write("export.csv", f"{header}\n1,2024-01-01 00:00,3,4\n")))
 
 
 def test_no_public_meter_tariff_or_weather_file_passes_for_a_feeder(shared):

@@ -93,6 +93,29 @@ LAYOUTS = {
     "import beside export": rows(
         "time,Export (kWh),Import (kWh),kVArh", lambda s, e, kw: f"{s},1,{kw / 2},2"
     ),
+    "date of revision": rows(
+        "ID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_KWH",
+        lambda s, e, kw: f"'7,{s:%m/%d/%Y},{s:%m/%d/%Y 23:%d:07},{s:%H:%M},{kw / 2}",
+    ),
+    "date of the bill": rows(
+        "Bill Start,Date,Time,kW", lambda s, e, kw: f"2023-01-{s.day // 10 + 1:02},{s:%Y-%m-%d,%H:%M},{kw}"
+    ),
+    "consumed beside produced": rows(
+        "time,Energy Produced (Wh),Energy Consumed (Wh)", lambda s, e, kw: f"{s},{s.hour},{kw * 500}"
+    ),
+    "three dates in a row": rows("id,day,start,UTC,kW", lambda s, e, kw: f"1,{s.date()},{s},{s},{kw}"),
+    "a column a day": "\n".join(
+        [
+            "Load in kW",
+            "Time," + joined(f"{day:%m/%d/%Y}" for day, _ in DAYS) + ",Mean",
+            *(f"{end:%H:%M},{joined(kw)},1" for end, kw in zip(ENDS, KW.reshape(-1, 48).T, strict=False)),
+            "Total," + joined(kw.sum() for _, kw in DAYS),
+        ]
+    ),
+    "a column a day, numbered": "\n".join(
+        ["kWh," + joined(day for day, _ in DAYS)]
+        + [f"{n},{joined(kw / 2)}" for n, kw in enumerate(KW.reshape(-1, 48).T, 1)]
+    ),
     "dated title and totals": "2023-02-01 09:30,4711\nReport\n"
     + CLEAN
     + f"Total,{KW.sum()}\nEnd of report\n",
@@ -193,8 +216,10 @@ RUNNING_TOTAL = "time,kWh\n" + "\n".join(map("{},{}".format, [STARTS[0], *ENDS],
         (rows("time,a_kw,b_kw", lambda s, e, kw: f"{s},1,{kw}"), "column", "b_kw"),
         (rows("meter,time,kw", meters), "where", {"meter": "B"}),
         (RUNNING_TOTAL, "cumulative", True),
+        (rows("time,Power (1000 kW)", lambda s, e, kw: f"{s},{kw / 1000}"), "unit", "MW"),
+        (rows("time,Net consumption (kWh),Gas (kWh)", lambda s, e, kw: f"{s},{kw / 2},1"), "column", "2"),
     ],
-    ids=["no unit", "apparent power", "columns", "meters", "running total"],
+    ids=["no unit", "apparent power", "columns", "meters", "running total", "multiples", "net"],
 )
 def test_a_doubt_names_the_key_that_settles_it(read, text, key, value):
     with pytest.raises(InputError, match=key):
@@ -235,6 +260,7 @@ def half_converted(s, e, kw):
         (CLEAN.replace(".", ","), "line 2.*comma splits a number"),
         (rows("time,kw", half_converted), "swapped day and month"),
         (rows("time,kw", lambda s, e, kw: f"{s:%Yw%W day %w at %H%M},{kw}"), "spelling is not understood"),
+        ('<?xml version="1.0"?>\n<feed><value>1</value></feed>', "XML.*as CSV"),
         ("kw\n" + joined(KW, "\n"), "672 values are not a year"),
     ],
     ids=lambda value: value[:40] if "\n" not in value else "",
@@ -257,7 +283,8 @@ def test_a_meter_that_changes_its_interval(read):
     [
         ("electricity_kw", "kW"), ("USAGE (kWh)", "kWh"), ("Usage (k Wh)", "kWh"), ("powerKW", "kW"),
         ("Power / MW", "MW"), ("kWh/h", "kW"), ("kWh per 15 min", "kWh"), ("Watt-hours", "Wh"),
-        ("P [W]", "W"),
+        ("P [W]", "W"), ("P / kW", "kW"), ("p/kWh", None), ("Meter 10 kWh", "kWh"), ("kWh x 1000", None),
+        ("Load (0.1 kW)", None), ("in thousands of kWh", None), ("kWh (x1,000)", None),
         ("Energy(kWh/hh)", "kWh"), ("Heating [J](Hourly)", "J"), ("kBtu/hr", "kBtu/h"), ("EUR/kWh", None),
         ("pv_kw_per_kwdc", None), ("kVArh", None), ("Block W 2", None), ("W/m2", None),
     ],
@@ -306,3 +333,16 @@ def test_each_column_is_described_and_the_main_one_leads(tmp_path):
     found = describe_series(FileSeries(file="a.csv"), tmp_path)
     assert (found["column"], found["energy_kwh"]) == ("electricity_kw", pytest.approx(KW.sum() / 2))
     assert [column["energy_kwh"] for column in found["columns"][:2]] == [None, 2 * 14 * 24]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Max Demand kW,Min Power kW,Avg 30 min kW",
+        "Power L1 (kW),Power L2 (kW),Total Power (kW)",
+        "Solar (kW),Total gas (kW),Home (kW)",
+    ],
+)
+def test_an_extreme_a_phase_or_generation_does_not_pass_for_the_load(tmp_path, header):
+    (tmp_path / "a.csv").write_text(rows(f"time,{header}", lambda s, e, kw: f"{s},1,2,{kw}"))
+    assert describe_series(FileSeries(file="a.csv"), tmp_path)["peak_kw"] == KW.max()

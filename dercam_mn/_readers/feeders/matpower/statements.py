@@ -67,7 +67,7 @@ def read_fields(text: str) -> tuple[dict[str, Any], list[Note]]:
                 ) from None
     fields = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
     lines = f"line{'s' * (len(converted) > 1)} {', '.join(converted[:12])}"
-    return fields, [Note(f"The conversions on {lines} of the case file were applied.")] if converted else []
+    return fields, [Note(f"The conversions on {lines} of the .m file were applied.")] if converted else []
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

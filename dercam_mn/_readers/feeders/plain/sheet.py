@@ -106,6 +106,12 @@ class Sheet:
 
 def recognise(table: Table) -> Sheet | None:
     """The table as one of buses, lines or transformers, if it has the header of one near its top."""
+    found = find_header(table)
+    return _sheet(table, *found) if found else None
+
+
+def find_header(table: Table) -> tuple[str, list[str], int, int] | None:
+    """The kind of table, its header with any row of units, the header's row and the first row of data."""
     for top, header in enumerate(table.rows[:MAX_TITLE_ROWS] if len(table.rows[0]) <= MAX_COLUMNS else ()):
         first = top + 1
         below = table.rows[first] if first < len(table.rows) else []
@@ -118,7 +124,7 @@ def recognise(table: Table) -> Sheet | None:
             if joined != header or repeated:
                 header, first = joined, first + 1
         if kind := _kind(header):
-            return _sheet(table, kind, header, top, first)
+            return kind, header, top, first
     return None
 
 
