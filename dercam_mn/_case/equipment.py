@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from dercam_mn._case.base import Count, Name, NonNegative, Positive, PositiveShare, Section
+from dercam_mn._case.base import Count, Lifetime, Name, NonNegative, Positive, PositiveShare, Section
 from dercam_mn._case.series import Series
 
 
@@ -16,7 +16,7 @@ class Equipment(Section):
 
     nodes: tuple[Name, ...] | None = None
     """Where it may be built, or where it stands; by default every node with a load."""
-    lifetime_years: Positive | None = None
+    lifetime_years: Lifetime | None = None
     """The years over which its capital is annualised. A candidate must state it."""
     fixed_cost: NonNegative = 0
     """Capital cost at each node where any is built, such as a battery's controller."""

@@ -147,7 +147,8 @@ def _settle(
         level.entries.put(meant, value, place)
         return meant
     if stated := schema.nearest(name, known, cutoff=0.8):
-        mend = f"Did you mean '{stated}'? That is stated too, so keep only one."
+        is_twice = place.line and level.entries.places.get(stated, place).line
+        mend = f"Did you mean '{stated}'?" + " That is stated too, so keep only one." * bool(is_twice)
     elif value is None and previous and level.entries.places[previous] == place:
         mend = "If it is the rest of a text with a comma, put that text in quotes."
     else:

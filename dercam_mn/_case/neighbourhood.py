@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dercam_mn._case.base import Count, Name, NonNegative, Positive, Section
+from dercam_mn._case.base import Count, Lifetime, Name, NonNegative, Positive, Section
 from dercam_mn._case.series import Series
 
 
@@ -24,7 +24,7 @@ class LinkOffer(Section):
 
     cost_per_m: NonNegative
     """Capital cost."""
-    lifetime_years: Positive
+    lifetime_years: Lifetime
     """The years over which it is annualised."""
     fixed_om_per_m_year: NonNegative = 0
     """Yearly O&M."""
@@ -71,7 +71,7 @@ class Microgrid(Section):
 
     controller_cost: NonNegative
     """Capital cost for each pool."""
-    lifetime_years: Positive
+    lifetime_years: Lifetime
     """The years over which it is annualised."""
     controller_om_per_year: NonNegative = 0
     """Yearly O&M for each pool."""

@@ -100,7 +100,7 @@ class Network(Section):
 
     source: str | None = None
     """A feeder file or folder, `simbench:CODE`, or `pandapower:` and a function of `pandapower.networks`."""
-    voltage_kv: Positive | None = None
+    voltage_kv: Annotated[float, Field(gt=0, le=1500)] | None = None
     """Line-to-line voltage of an inline network."""
     slack: Name | None = None
     """The node of an inline network that holds the voltage and joins the grid."""

@@ -46,7 +46,7 @@ class GivenPeriod(Section):
     """Its name in the results."""
     days: Positive
     """How many times a year the period occurs."""
-    step_hours: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    step_hours: Annotated[tuple[Annotated[float, Field(gt=0, le=8784)], ...], Field(min_length=1)]
     """The length of each step."""
     months: tuple[Month, ...] | None = None
     """The months in which it occurs, for the tariff. By default all twelve."""

@@ -48,9 +48,9 @@ class Ledger:
         self.incentives[0] += asset.rebate + asset.credit
         basis = asset.capital - asset.rebate - terms.credit_basis_reduction * asset.credit
         self.depreciation += basis * np.array(terms.written_off(life, end))
-        purchases = math.ceil(end / life - 1e-9)
-        years = np.ceil(life * np.arange(1, purchases) - 1e-9).astype(int)
-        for year, count in zip(*np.unique(years, return_counts=True), strict=True):
+        purchases = max(math.ceil(end / life - 1e-9), 1)
+        replaced_by = np.minimum(np.floor(np.arange(end + 1) / life + 1e-9), purchases - 1.0)
+        for year, count in enumerate(np.diff(replaced_by), start=1):
             self.replacement[year] -= count * asset.capital
             self.depreciation[year:] += count * asset.capital * np.array(terms.written_off(life, end - year))
         left = max(purchases * life - end, 0)

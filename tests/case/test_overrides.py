@@ -80,6 +80,8 @@ def test_indices_count_in_the_list_as_it_was(case_file):
         ("loads.1.node=shad", "Did you mean 'shed'?"),
         ("loads.0.kw=[1, 2", "not closed"),
         ("interest_rate", "key=value"),
+        ("network.voltage_kv=11000", "1500"),
+        ("technologies.pv.lifetime_years=1e-9", "0.001"),
     ],
 )
 def test_a_fault_of_a_setting_points_at_the_setting(case_file, problems_of, setting, words):
@@ -151,3 +153,13 @@ def test_paths_start_at_the_case_file(case_file, tmp_path):
     (tmp_path / "meter.csv").write_text("hall,shed\n1,4\n2,6\n")
     site = build_site(load_case(case_file({"kw: 50": "kw: {file: meter.csv, column: shed}"})))
     assert site.series["loads", 1, "kw"].tolist() == [4, 6]
+
+
+def test_a_slip_in_a_setting_is_not_called_a_second_statement(case_file, problems_of):
+    (problem,) = problems_of(case_file(), overrides=["interest_rat=0.03"])
+    assert problem.mend == "Did you mean 'interest_rate'?"
+
+
+def test_a_step_is_no_longer_than_a_year(case_file, problems_of):
+    steps = "time={method: given, periods: [{name: a, days: 1, step_hours: [1e12]}]}"
+    assert any("too large" in problem.cause for problem in problems_of(case_file(), overrides=[steps]))

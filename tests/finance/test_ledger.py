@@ -85,3 +85,10 @@ def test_payback_counts_a_replacement():
 def test_what_does_not_exist_has_a_reason(measure, flows, reason):
     value, why = measure(np.array(flows, dtype=float))
     assert value is None and reason in why
+
+
+@pytest.mark.parametrize(("life", "a_year"), [(0.25, 4), (1e-3, 1e3), (1e12, 0)])
+def test_a_lifetime_of_any_length(life, a_year):
+    ledger = Ledger(Finance(years=3), 0, [Asset("cell", 1, life)], {})
+    assert -ledger.replacement[1] == pytest.approx(a_year)
+    assert ledger.life_cycle_cost == pytest.approx(3 / life)
