@@ -183,7 +183,8 @@ def print_validation(validation: dict[str, Any], violations: "pd.DataFrame", ste
     )
     if validation["losses_ac_kwh"] is not None:
         voltages = f"{validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu"
-        say(f"  Voltages {voltages}; highest loading {validation['max_loading_pct']:.1f} %")
+        loading_pct = validation["max_loading_pct"]  # 0 where no branch has a rating
+        say(f"  Voltages {voltages}" + f"; highest loading {loading_pct:.1f} %" * (loading_pct >= 0.05))
         say(
             f"  Model against AC: voltage error up to {validation['max_voltage_error_pct']:.3f} % "
             f"({100 * validation['share_within_0_25_pct']:.1f} % under 0.25 %), "

@@ -1,5 +1,6 @@
 """`dercam-mn validate`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dercam_mn._cli import solving
@@ -20,6 +21,9 @@ def validate(folder: solving.FolderArgument, as_json: JsonOption = False) -> Non
     if "event" in result.summary:
         cause = "This is one outage or contingency, which is checked together with its design."
         raise InputError(Problem(cause, "Give the folder above it.", str(folder)))
+    if "dispatch" not in result.tables and not result.parts:
+        cause = "This result holds no design, so there is nothing to validate."
+        raise InputError(Problem(cause, "Give the folder of a design.", str(folder)))
     reasons = _check(result, str(folder), as_json)
     if as_json:
         print_json(result.summary)
@@ -28,6 +32,7 @@ def validate(folder: solving.FolderArgument, as_json: JsonOption = False) -> Non
 
 def _check(result: "Result", label: str, as_json: bool) -> list[str]:
     """Put the new verdict in the summary, and return the reasons why it or any of its parts failed."""
+    from dercam_mn._result.saved_inputs import placed_in
     from dercam_mn._studies.resilient import validate_events
     from dercam_mn._studies.saved import validate_again
 
@@ -38,7 +43,8 @@ def _check(result: "Result", label: str, as_json: bool) -> list[str]:
         parts = {name: part.summary["validation"] for name, part in result.parts.items()}
         result.summary["validation"] = {"passed": not reasons, "parts": parts}
         return reasons
-    validation, violations = validate_again(result)
+    with placed_in(Path(label)):
+        validation, violations = validate_again(result)
     if "resilience" in result.summary:
         validation, violations = validate_events(result, validation, violations)
     result.summary["validation"] |= validation

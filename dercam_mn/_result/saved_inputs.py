@@ -5,13 +5,16 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from dercam_mn._errors import InputError, Problem
 from dercam_mn._result.csv_tables import to_csv
 from dercam_mn._site.inputs import series_of
 from dercam_mn._site.site import Site
@@ -77,6 +80,22 @@ def unpacked(files: Mapping[str, bytes]) -> Path:
         for name in sorted(files, key=lambda name: name == CASE_FILE):
             (folder / Path(name).name).write_bytes(files[name])
     return folder / CASE_FILE
+
+
+@contextmanager
+def placed_in(folder: Path) -> Iterator[None]:
+    """Name a faulty file by its place in the result folder, not by its unpacked copy."""
+
+    def original(problem: Problem) -> Problem:
+        if not problem.file or not (copy := Path(problem.file)).is_relative_to(_scratch()):
+            return problem
+        inner = "inputs" if copy.with_name(CASE_FILE).exists() else ""
+        return replace(problem, file=str(folder / inner / copy.name))
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*map(original, error.problems)) from None
 
 
 @cache

@@ -49,7 +49,7 @@ def appraised(site: Site, result: Result, options: Options) -> Result:
     result.tables |= {"cash_flow": appraisal.cash_flow_table(ledgers), **layout_tables(site, result.links)}
     if case.tariff:
         result.tables |= {"monthly_bill": _bills(site, result, base), "prices": _prices(site)}
-    notes = [*summary.pop("notes"), *map(asdict, _notes(base))]
+    notes = [*summary.pop("notes"), *map(asdict, [*_left_out(site), *_notes(base)])]
     summary |= plain({"finance": finance, "limits": _limits(site), "notes": notes})
     summary["timing"]["appraising_s"] = spent = time.perf_counter() - started
     summary["seconds"] += spent
@@ -68,6 +68,20 @@ def _description(site: Site, base: BaseCase) -> str:
     ]
     text = f"The base case serves the load from {' and '.join(filter(None, sources)) or 'nothing'}."
     return text + " It pays the network's losses, but is not held to its limits." * bool(site.grid)
+
+
+def _left_out(site: Site) -> list[Note]:
+    """Where a figure of zero only means that the case gives nothing to go by."""
+    notes = []
+    if site.case.tariff and not site.series["tariff", "co2_kg_per_kwh"].any():
+        notes.append(Note("The emissions leave out the grid's. To count them, set tariff.co2_kg_per_kwh."))
+    if site.grid:
+        line, trafo = site.grid.net.line, site.grid.net.trafo
+        if count := line.max_i_ka[line.in_service].isna().sum() + trafo.df[trafo.in_service].isna().sum():
+            notes.append(
+                Note(f"Lines and transformers with no rating, whose loading has no limit: {count:,}.")
+            )
+    return notes
 
 
 def _notes(base: BaseCase) -> list[Note]:

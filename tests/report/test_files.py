@@ -13,7 +13,7 @@ import dercam_mn
 from dercam_mn._cli.main import app
 from dercam_mn._report.pages import page_of
 from dercam_mn._result import workbook
-from tests.support import line, solve
+from tests.support import line, small_case, solve
 
 pytestmark = pytest.mark.filterwarnings("error:The figures could not be drawn")
 
@@ -125,3 +125,31 @@ def test_the_examples_in_the_docs(design, tmp_path, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", text, re.S)[1], {})
     assert (tmp_path / "heat.html").exists()
     assert [name for name in design.figure_names if f"`{name}`" not in text] == []
+
+
+def test_what_the_case_does_not_give_is_not_shown_as_measured():
+    network = {"voltage_kv": 11, "slack": "a", "lines": [line("a", "b"), line("b", "c")]}
+    result = solve(
+        {"network": network, "loads": [{"node": "c", "kw": 9}], "tariff": {"import_price_per_kwh": 1}}
+    )
+    assert result.figure("map").data[0].name == "No rating, or no flow"
+    assert "km" not in result.figure("voltage_profile").layout.xaxis.title.text
+    notes = " ".join(note["text"] for note in result.summary["notes"])
+    assert "co2_kg_per_kwh" in notes and "has no limit: 2." in notes
+
+
+@pytest.mark.parametrize(("output", "words"), [(0.5, "pv is not bought"), (0, "has no break-even price")])
+def test_the_page_of_a_break_even_study(output, words, tmp_path):
+    pv = {"type": "pv", "output_per_kw": output, "cost_per_kw": 5000, "lifetime_years": 10, "max_kw": 2}
+    keys = {"loads": [{"node": "a", "kw": 9}], "tariff": {"import_price_per_kwh": 0.1}}
+    dercam_mn.break_even(small_case(**keys, technologies={"pv": pv}), "pv").save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert words in page and ('"break_even_cost">4,380.00<' in page) == bool(output)
+    assert run("validate", tmp_path).exit_code == (0 if output else 2)
+
+
+@pytest.mark.parametrize("name", ["network.json", "inputs/case.yaml"])
+def test_a_damaged_file_is_named_by_its_place_in_the_folder(design, tmp_path, name):
+    design.save(tmp_path)
+    (tmp_path / name).write_text("{")
+    assert str(tmp_path / name) in run("validate", tmp_path).stderr

@@ -16,7 +16,8 @@ from dercam_mn._report.words import amount, label
 Trace = dict[str, Any]
 # Up to this loading: the name, the colour and the width.
 _LOADINGS = (
-    (50, "Loading up to 50 %", "#8d99a6", 2),
+    (0.05, "No rating, or no flow", "#b9c1ca", 2),
+    (50, "Loading up to 50 %", "#6f7d8c", 2),
     (80, "Loading 50–80 %", "#e3b73b", 3),
     (100.1, "Loading 80–100 %", "#e2711d", 4),
     (np.inf, "Overloaded", "#a3122a", 5),

@@ -53,11 +53,17 @@ def tree_of(nodes: pd.DataFrame, connections: pd.DataFrame) -> Tree:
     return tree
 
 
+def lacks_lengths(connections: pd.DataFrame) -> bool:
+    """A source that gives each line's whole impedance, as MATPOWER does, has 1 km for every length."""
+    lengths_km = connections.length_km[connections.kind == "line"]
+    return len(lengths_km) > 1 and bool((lengths_km == 1).all())
+
+
 def positions(nodes: pd.DataFrame, connections: pd.DataFrame) -> tuple[dict[str, Floats], bool]:
     """Each node's point, and whether the points are the feeder's own coordinates."""
-    tree, lengths_km = tree_of(nodes, connections), connections.length_km[connections.kind == "line"]
-    # A test feeder whose lines are all 1 km long has no geography: its coordinates are a tangle made by a program.
-    if len(lengths_km) > 10 and (lengths_km == 1).all():
+    tree = tree_of(nodes, connections)
+    # A test feeder without lengths has no geography: its coordinates are a tangle made by a program.
+    if (connections.kind == "line").sum() > 10 and lacks_lengths(connections):
         return tidy(tree), False
     known = nodes.dropna(subset=["x", "y"])
     if len(known.drop_duplicates(["x", "y"])) < max(_LEAST_SHARE_WITH_COORDINATES * len(nodes), 2):

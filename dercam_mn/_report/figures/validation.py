@@ -6,7 +6,7 @@ import numpy as np
 
 from dercam_mn._report.blocks import Figure
 from dercam_mn._report.figures.network_state import NetworkState
-from dercam_mn._report.figures.positions import tree_of
+from dercam_mn._report.figures.positions import lacks_lengths, tree_of
 from dercam_mn._report.figures.style import (
     BLUE,
     ORANGE,
@@ -121,6 +121,8 @@ def _profile(state: NetworkState) -> Figure:
             "hoverinfo": "text+y",
         }
         data.append(curve(f"{name} voltage", x, y, colour, **more))
-    figure = plot(data, axis("Distance from the supply (km)"), **_voltage_axis(state))
+    is_counted = lacks_lengths(state.result.connections)
+    along = axis("Number of lines from the supply" if is_counted else "Distance from the supply (km)")
+    figure = plot(data, along, **_voltage_axis(state))
     caption = "Each bus's extremes in AC power flow, joined along the lines that feed it."
     return Figure("voltage_profile", "Voltage profile along the feeder", figure, caption)
