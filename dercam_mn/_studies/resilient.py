@@ -85,13 +85,15 @@ class _Study:
         self._included: dict[tuple[str, Loss, Piece], Formulation] = {}
         self._rounds: list[dict[str, Any]] = []
         self._may_open = not options.export_model  # which can hold only one round
+        self._open_failures = 0
         for setting in self._outages:
             for event in self.events.of(setting, Loss()):
                 self._add(event, self.events.bounds()[0])
 
     def mend(self, latest: _Round, failed: list[Event]) -> None:
-        """Once an open event fails, all are tied to a node, so that they do not take a round each."""
-        if any(_key(event) in self._included for event in failed):
+        """The second time that open events fail, all are tied to a node, so that they do not take a round each."""
+        self._open_failures += any(_key(event) in self._included for event in failed)
+        if self._open_failures > 1:
             for trial in latest.included:
                 if self._included[key := _key(trial.event)].event.is_open and not trial.shortfall:
                     self._included[key] = formulated(self.events, trial.event, None)

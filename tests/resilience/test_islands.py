@@ -145,6 +145,15 @@ def test_units_that_the_design_spreads_too_thinly_are_gathered_at_one_node(tmp_p
         assert len(result.summary["resilience"]["rounds"]) == rounds
 
 
+def test_an_outage_that_passes_follows_the_one_that_needs_both_units_at_one_node():
+    loads = [{"node": "a", "kw": [30, 30, 9, 9]}, {"node": "b", "kw": [9, 40, 9, 9], "power_factor": 0.7}]
+    outages = [outage(1), outage(1, name="later", start=6)]
+    resilience = {"outages": outages, "grid_forming": {"min_share_of_load": 0.8}}
+    network = feeder(line("pcc", "a"), line("a", "b", length_m=5000))
+    result = designed({"engine": engine(unit_kw=40)}, resilience, loads=loads, network=network)
+    assert list(built(result).values()) == [80]
+
+
 def test_an_engine_without_fuel_forms_no_grid():
     technologies = {"pv": {"type": "pv", "output_per_kw": 1, "existing_kw": 900}, "old": existing_engine(300)}
     with pytest.raises(dercam_mn.InfeasibleError, match=r"short of 20.0 kW of rating.*cuts off 'diesel'"):
