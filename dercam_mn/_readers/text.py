@@ -1,6 +1,7 @@
 """The one place where users' files are opened and their text is decoded."""
 
 import codecs
+import os
 import re
 import stat
 from pathlib import Path
@@ -15,6 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+def path_in(folder: Path, name: str) -> Path:
+    """The file that a case names. A case that was written on Windows may have backslashes."""
+    slashed = folder / name.replace("\\", "/")
+    # Unlike Path.exists, this does not raise on a name that is too long.
+    is_meant = not os.path.exists(folder / name) and os.path.exists(slashed)  # noqa: PTH110
+    return slashed if is_meant else folder / name
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -162,4 +162,4 @@ def test_a_slip_in_a_setting_is_not_called_a_second_statement(case_file, problem
 
 def test_a_step_is_no_longer_than_a_year(case_file, problems_of):
     steps = "time={method: given, periods: [{name: a, days: 1, step_hours: [1e12]}]}"
-    assert any("too large" in problem.cause for problem in problems_of(case_file(), overrides=[steps]))
+    assert any("8784" in problem.mend for problem in problems_of(case_file(), overrides=[steps]))

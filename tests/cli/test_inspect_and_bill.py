@@ -118,3 +118,16 @@ def test_the_examples_of_the_page(folder):
 def test_weather_is_not_billed_as_a_load(folder):
     result = run("bill", "rate.json", "pvlib:703165TY.csv")
     assert result.exit_code == 2 and "This is weather" in result.stderr
+
+
+def test_a_case_with_the_paths_of_windows(folder):
+    meter = {"file": "..\\meter.csv", "part_year": "repeat"}
+    case = {
+        "format": 1,
+        "interest_rate": 0,
+        "loads": [{"node": "a", "kw": meter}],
+        "tariff": {"urdb": "..\\rate.json"},
+    }
+    (folder / "cases").mkdir()
+    saved(folder / "cases", case, "case.yaml")
+    assert found("check", "cases/case.yaml")["totals"]["electricity"]["yearly_kwh"] == pytest.approx(8 * 8760)

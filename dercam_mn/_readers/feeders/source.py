@@ -21,6 +21,7 @@ from dercam_mn._readers.feeders.plain import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, r
 from dercam_mn._readers.feeders.simbench_grids import read_simbench
 from dercam_mn._readers.feeders.simplify import give_reactance, simplify
 from dercam_mn._readers.feeders.soundness import require_sound, require_supply
+from dercam_mn._readers.text import path_in
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -81,10 +82,9 @@ def node_names(net: pandapowerNet) -> dict[int, str]:
 
 
 def _find(source: str, folder: Path) -> Path:
-    for spelling in (source, source.replace("\\", "/")):
-        if os.path.exists(folder / spelling):  # noqa: PTH110 - Path.exists raises on a name that is too long.
-            return folder / spelling
-    path = folder / source
+    path = path_in(folder, source)
+    if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+        return path
     with placed(None):
         beside = [file.name for file in path.parent.glob("*")] if os.path.isdir(path.parent) else []  # noqa: PTH112
         near = suggestion(path.name, beside, "files")

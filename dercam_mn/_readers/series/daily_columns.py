@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from dercam_mn._readers.series.dates import parse_clock, parse_date, split_stamp
+from dercam_mn._readers.series.layout import MAX_COLUMNS
 from dercam_mn._readers.series.units import units_in
 from dercam_mn._readers.tables import Table
 
@@ -13,7 +14,7 @@ _FEWEST_DAYS = 3
 
 def unfold_daily_columns(table: Table) -> Table | None:
     """The same data with a row for each interval, or None if no row of dates heads rows of times."""
-    for top, header in enumerate(table.rows[:_TITLE_ROWS]):
+    for top, header in enumerate(table.rows[:_TITLE_ROWS] if len(table.rows[0]) <= MAX_COLUMNS else ()):
         days = [n for n, cell in enumerate(header) if n and _is_day(cell)]
         if len(days) < max(_FEWEST_DAYS, sum(map(bool, header)) / 2):
             continue

@@ -18,7 +18,7 @@ from dercam_mn._readers.tables import (
     collector_paused,
     parse_tables,
 )
-from dercam_mn._readers.text import read_bytes
+from dercam_mn._readers.text import path_in, read_bytes
 
 
 class SeriesFiles:
@@ -31,7 +31,7 @@ class SeriesFiles:
     def sheet(self, spec: FileSeries | DataSeries) -> tuple[Sheet, list[Note]]:
         if isinstance(spec, DataSeries):
             return _from_python(spec), []
-        path = self._folder / spec.file
+        path = path_in(self._folder, spec.file)
         if spec.file not in self._opened:
             self._opened[spec.file] = _open(path)
         sheets, notes = self._opened[spec.file]

@@ -99,9 +99,10 @@ def _of_the_readings(dated: list[Column]) -> list[Column]:
     return sorted(dated, key=_preference)
 
 
-def _preference(column: Column) -> tuple[bool, bool, bool]:
+def _preference(column: Column) -> tuple[bool, ...]:
     """A column that varies before a date of export, a start before an end, and local time before UTC."""
-    return column.cells[0] == column.cells[-1], _marks(column) == "end", "utc" in words(column.name)
+    named = words(column.name)
+    return column.cells[0] == column.cells[-1], _marks(column) == "end", "utc" in named, "local" not in named
 
 
 def _order_in_header(column: Column) -> DateOrder | None:

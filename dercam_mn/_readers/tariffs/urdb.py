@@ -11,6 +11,7 @@ from dercam_mn._case.tariff import Tariff
 from dercam_mn._readers.tariffs.rate import Dues, Rate, TimeOfUse, limits_of
 from dercam_mn._readers.tariffs.record import Record, read_record
 from dercam_mn._readers.tariffs.structures import read_demand, read_energy
+from dercam_mn._readers.text import path_in
 
 # Fields that say who may take the rate and where it is from, and change no bill of one meter.
 _DESCRIPTIVE = (
@@ -24,7 +25,7 @@ _DESCRIPTIVE = (
 def read_rate(tariff: Tariff, folder: Path) -> Rate:
     """The record that `tariff.urdb` names, read as the tariff's other keys say."""
     assert tariff.urdb is not None
-    record = read_record(folder / tariff.urdb, tariff.urdb_label)
+    record = read_record(path_in(folder, tariff.urdb), tariff.urdb_label)
     energy, sell_per_kwh = read_energy(record)
     timed = {
         "time-of-use demand": read_demand(record, "demandrate"),

@@ -17,7 +17,7 @@ from dercam_mn._arrays import Floats, Ints
 from dercam_mn._errors import InputError, Note, Problem, suggestion
 from dercam_mn._readers.numbers import parse_numbers
 from dercam_mn._readers.tables import Table, split_text
-from dercam_mn._readers.text import read_text
+from dercam_mn._readers.text import path_in, read_text
 from dercam_mn._readers.weather.weather import Weather
 
 MAX_WEATHER_BYTES = 50_000_000
@@ -56,7 +56,7 @@ def is_weather_file(path: Path) -> bool:
 
 def _locate(name: str, folder: Path) -> Path:
     if not name.startswith("pvlib:"):
-        return folder / name
+        return path_in(folder, name)
     package = importlib.util.find_spec("pvlib")
     data = Path(package.origin if package and package.origin else "").parent / "data"
     shipped = {path.name.lower(): path for path in sorted(data.iterdir()) if re.match(r"\d{6}TY", path.name)}

@@ -113,3 +113,11 @@ def test_no_public_meter_tariff_or_weather_file_passes_for_a_feeder(shared):
         for file in (shared / "data" / kind).iterdir()
     ]
     assert files and not [file for file in files if is_feeder_source(str(file))]
+
+
+def test_a_rating_in_mva_a_peak_load_and_a_row_that_is_commented_out(write, read, warnings_of):
+    text = "id,from,to,r_ohm,x_ohm,kV,Rating (MVA),Peak load (kW)\n# north\n1,a,b,1,1,10,3,70\n#2,b,c,1,1,10,3,9\n"
+    feeder = read(write("lines.csv", text))
+    assert feeder.net.line.max_i_ka.tolist() == pytest.approx([0.1732], abs=1e-4)
+    assert feeder.net.load.p_mw.tolist() == pytest.approx([0.07])
+    assert "table: line 4, which begins with #." in warnings_of(feeder)

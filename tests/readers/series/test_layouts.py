@@ -104,6 +104,7 @@ LAYOUTS = {
         "time,Energy Produced (Wh),Energy Consumed (Wh)", lambda s, e, kw: f"{s},{s.hour},{kw * 500}"
     ),
     "three dates in a row": rows("id,day,start,UTC,kW", lambda s, e, kw: f"1,{s.date()},{s},{s},{kw}"),
+    "local time second": rows("time,local_time,kW", lambda s, e, kw: f"{s + pd.Timedelta('8h')},{s},{kw}"),
     "a column a day": "\n".join(
         [
             "Load in kW",

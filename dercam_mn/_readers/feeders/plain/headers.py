@@ -42,8 +42,8 @@ _ENDS = {
 }
 _AT_BUS = {
     "kv": Quantity("(base|nominal|rated)?(v|u|voltage)?(n|nom|base|ll)?", _KV),
-    "p": Quantity("p[dl]?(load)?|loadp?|demand|(active|real)(power|load)|", _KW),
-    "q": Quantity("q[dl]?(load)?|loadq?|demand|reactive(power|load)|", _KVAR),
+    "p": Quantity("p[dl]?(load)?|(peak|max)?(loadp?|demand)|(active|real)(power|load)|", _KW),
+    "q": Quantity("q[dl]?(load)?|(peak|max)?(loadq?|demand)|reactive(power|load)|", _KVAR),
     "power_factor": Quantity("pf|powerfactor|cosphi|cosφ"),
 }
 QUANTITIES = {
@@ -58,6 +58,7 @@ QUANTITIES = {
             "max(current|i)?|imax|ampacity|rating|ratedcurrent|currentlimit|limit",
             {"a": 1e-3, "amps": 1e-3, "ka": 1.0},
         ),
+        "capacity": Quantity("rating|ratea?|capacity|limit|smax", {"kva": 1e-3, "mva": 1.0}),
     }
     | _AT_BUS,
     "transformer": _ENDS

@@ -141,6 +141,7 @@ def _lines(net: pandapowerNet, sheet: Sheet, starts: np.ndarray, ends: np.ndarra
     sheet.refuse_where(
         (r == 0) & (x == 0), "The line has no impedance.", "Give it a resistance or a reactance."
     )
+    rated_ka = sheet.numbers("capacity", np.nan) / (math.sqrt(3) * net.bus.vn_kv.to_numpy()[starts])
     return pd.DataFrame(
         {
             "name": _labels(sheet),
@@ -152,7 +153,7 @@ def _lines(net: pandapowerNet, sheet: Sheet, starts: np.ndarray, ends: np.ndarra
             "c_nf_per_km": per_km("c", 0)
             if "c" in sheet
             else per_km("b", 0) * 1000 / (2 * math.pi * net.f_hz),
-            "max_i_ka": sheet.numbers("ampacity", np.nan),
+            "max_i_ka": np.fmin(sheet.numbers("ampacity", np.nan), rated_ka),
             "parallel": _parallel(sheet),
             "in_service": sheet.flags("in_service", True),
         }

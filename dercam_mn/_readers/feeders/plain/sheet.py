@@ -1,6 +1,6 @@
 """One plain table with its header understood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ class Sheet:
     columns: dict[str, tuple[int, Column]]
     rows: list[list[str]]
     lines: list[int]
+    commented_out: list[int] = field(default_factory=list)  # the lines of rows of data that begin with #
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self.columns
@@ -88,6 +89,7 @@ class Sheet:
         unused = [
             f"'{title}'" for position, title in enumerate(self.header) if title and position not in used
         ]
+        unused += [f"line {line}, which begins with #" for line in self.commented_out]
         return (
             [Note(f"Not used from the {self.kind} table: {listing(unused)}.", warning=True)] if unused else []
         )
@@ -165,11 +167,9 @@ def _sheet(table: Table, kind: str, header: list[str], top: int, first: int) -> 
         sheet.columns["bus"] = sheet.columns["name"]
     for row, line in zip(table.rows[first:], table.lines[first:], strict=True):
         lead = next(filter(None, row)).lower()
-        if (
-            row != table.rows[top]
-            and lead.rstrip(":") not in ("total", "totals", "sum")
-            and not lead.startswith("#")
-        ):
+        if lead.startswith("#") and row != table.rows[top]:
+            sheet.commented_out += [line] * any(map(is_number, row))
+        elif row != table.rows[top] and lead.rstrip(":") not in ("total", "totals", "sum"):
             sheet.rows.append(row)
             sheet.lines.append(line)
     if len(sheet.rows) > 2 * MAX_BUSES:
