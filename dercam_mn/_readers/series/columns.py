@@ -12,7 +12,7 @@ from dercam_mn._case.series import DataSeries, FileSeries
 from dercam_mn._errors import InputError, Note, Problem, suggestion
 from dercam_mn._readers.numbers import decimal_mark, parse_numbers
 from dercam_mn._readers.series.sheet import BLANKS, Column, Sheet, quote, words
-from dercam_mn._readers.series.units import is_unit_label, names_another_quantity, units_in
+from dercam_mn._readers.series.units import is_scaled, is_unit_label, names_another_quantity, units_in
 
 _EXPORT = {"export", "exported", "generation", "generated", "production", "received", "einspeisung", "net"}
 _EXPORT |= {"produced"}
@@ -110,8 +110,8 @@ def _candidates(sheet: Sheet) -> list[Column]:
     def narrow(kept: list[Column]) -> list[Column]:
         return kept or columns
 
-    columns = narrow([c for c in columns if units_in(_heading(c)) or not _is_bookkeeping(c)])
-    columns = narrow([c for c in columns if units_in(_heading(c))])
+    with_unit = [c for c in columns if units_in(_heading(c)) or is_scaled(_heading(c))]
+    columns = with_unit or narrow([c for c in columns if not _is_bookkeeping(c)])
     if imports := [c for c in columns if words(_heading(c)) & _IMPORT]:
         # "Net consumption" is the import, unless another column is.
         imports = [c for c in imports if not words(_heading(c)) & _EXPORT] or imports

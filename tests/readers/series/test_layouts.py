@@ -347,3 +347,10 @@ def test_each_column_is_described_and_the_main_one_leads(tmp_path):
 def test_an_extreme_a_phase_or_generation_does_not_pass_for_the_load(tmp_path, header):
     (tmp_path / "a.csv").write_text(rows(f"time,{header}", lambda s, e, kw: f"{s},1,2,{kw}"))
     assert describe_series(FileSeries(file="a.csv"), tmp_path)["peak_kw"] == KW.max()
+
+
+def test_a_column_in_multiples_is_not_passed_over_for_another(read):
+    text = rows("time,Site (1000 kWh),Solar kW", lambda s, e, kw: f"{s},{kw / 2000},1")
+    with pytest.raises(InputError, match="Several columns"):
+        read(text)
+    assert_fortnight(read(text, column="2", unit="kWh", scale=1000))
