@@ -18,7 +18,15 @@ def add_reactive_power(
     P is the sum of the `active` columns.
     """
     name, limits = placement.name, getattr(placement.spec, "reactive_power", None)
-    if limits is None or limits.min_power_factor == 1 or model.site.grid is None:
+    if limits is None:
+        return
+    # On a cold, bright day PV may give more than its size, and then the inverter clips it.
+    most_share = max(np.max(model.site.series.get(("technologies", name, "output_per_kw"), 1.0)), 1.0)
+    if most_share > limits.kva_per_kw:
+        model.constrain(
+            f"clipping {name}", *((1, each) for each in active), (-limits.kva_per_kw, size), upper=0
+        )
+    if limits.min_power_factor == 1 or model.site.grid is None:
         return
     both = [
         model.step_columns(
@@ -44,7 +52,7 @@ def add_reactive_power(
     if limits.min_power_factor:
         limit("power factor", -kvar_per_kw(limits.min_power_factor), 1, 0)
     # Below the first angle the size binds before the rating does, and above the last the power factor.
-    first, last = np.arccos([1 / limits.kva_per_kw, limits.min_power_factor])
+    first, last = np.arccos([min(most_share / limits.kva_per_kw, 1), limits.min_power_factor])
     count = int(np.ceil((last - first) / _WIDEST_CHORD - 1e-9))
     for chord in range(count):
         half = (last - first) / count / 2

@@ -24,7 +24,7 @@ def pv(sun, size=500, **limits):
 
 def power(result):
     rows = result.dispatch[result.dispatch.technology == "plant"]
-    return rows.kw.sum(), rows.kvar.sum()
+    return rows.kw.sum(), np.sum(rows.get("kvar", 0))
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,9 @@ def power(result):
         (pv(0, min_power_factor=0), 0, 500),
         (pv(0, min_power_factor=0.8), 0, 0),
         (pv(1, min_power_factor=0.8), 500, 0),
+        (pv(1.2, kva_per_kw=1.3, min_power_factor=0.8), 600, 250),
+        (pv(1.2, kva_per_kw=1.1, min_power_factor=0.9), 550, 0),
+        (pv(1.2, kva_per_kw=1.1, min_power_factor=1), 550, 0),
         (
             {"type": "storage", "existing_kwh": 400, "max_charge_per_h": 0.25, "max_discharge_per_h": 0.5}
             | {"reactive_power": {"min_power_factor": 0}},
