@@ -1,23 +1,11 @@
-"""Part of a year's program as a program of its own, and a direct solve of it."""
+"""Part of a year's program as a program of its own."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
-from dercam_mn._solve.direct import Direct
 from dercam_mn._solve.program import Program
-from dercam_mn._solve.search import Search
-
-
-class _PartSearch(Search):
-    """It ends at its own deadline, or when the whole search is stopped."""
-
-    whole: Search
-
-    def must_stop(self) -> bool:
-        return self.seconds_left <= 0 or self.whole.must_stop()
 
 
 def excerpt(program: Program, is_free: Bools, rows: Ints, values: Floats) -> Program:
@@ -44,19 +32,3 @@ def excerpt(program: Program, is_free: Bools, rows: Ints, values: Floats) -> Pro
         exclusive=place[program.exclusive[:, is_free[program.exclusive].all(axis=0)]],
         network=ports,
     )
-
-
-def improved(whole: Search, part: Program, known: Floats | None, tolerance: float, seconds: float) -> Search:
-    """Search directly, from a solution if one is known, until the bound is within this amount."""
-    cost = np.inf if known is None else part.value(known)
-    gap = whole.gap if known is None else tolerance / max(abs(cost), 1.0)
-    search = _PartSearch(part, whole.backend, gap)
-    search.whole, search.best, search.cost = whole, known, cost
-    search.deadline = time.monotonic() + seconds
-    Direct(search, part).run()
-    return search
-
-
-def losses_in(program: Program, values: Floats) -> Floats:
-    """Of a solution that has been settled on the network."""
-    return values[program.network.losses] if program.network else np.zeros(0)

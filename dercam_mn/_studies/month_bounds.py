@@ -1,6 +1,7 @@
 """A bound on a year's dispatch that sees the binaries within its months, as the cuts of their relaxations cannot."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,12 +9,15 @@ import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._errors import SolverError
+from dercam_mn._solve.backend import MipRequest
 from dercam_mn._solve.highs import Highs
+from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.split import row_periods
+from dercam_mn._solve.whole import WholeSolver
 from dercam_mn._solve.workers import workers_for
-from dercam_mn._studies.excerpts import excerpt, improved
+from dercam_mn._studies.excerpts import excerpt
 
 _SHARE_OF_GAP = 0.5
 
@@ -83,8 +87,38 @@ class _Months:
         is_free = (columns.period == month) | is_shared & is_used
         part = replace(excerpt(replace(program, columns=priced), is_free, rows, self.values), offset=0.0)
         tolerance = _SHARE_OF_GAP * self.search.allowance(self.search.cost) / len(self.prices)
+        until = time.monotonic() + seconds
+        live = LiveProgram(part, self.search.backend(), self.search.penalty_level)
         try:
-            found = improved(self.search, part, self.values[is_free], tolerance, seconds)
+            return _least_cost(
+                live,
+                self.values[is_free],
+                tolerance,
+                lambda: self.search.must_stop() or time.monotonic() > until,
+            )
         except SolverError:
             return -np.inf  # rounding in a price can leave a month unbounded, and only a bound is lost
-        return min(found.bound, found.cost)
+
+
+def _least_cost(live: LiveProgram, known: Floats, tolerance: float, should_stop: Callable[[], bool]) -> float:
+    """Branch, and again while a solution shows that binaries or the network's rows are missing."""
+    if (relaxed := live.solve(tolerance / 4, strictly=False)) is None:
+        return -np.inf
+    whole, bound, enough = WholeSolver(live), relaxed.bound, live.program.value(known) - tolerance
+    whole.add_switches(relaxed.values)
+    while bound < enough and whole.integer.size and not should_stop():
+        request = MipRequest(
+            whole.integer, tolerance / 2, start=known, watch=lambda _, least: least >= enough or should_stop()
+        )
+        solution, before = whole.solve_mip(request), bound
+        if not solution.found:
+            break
+        # Rows of a concave limit may be too strict, by about as much as in the relaxation.
+        bound = max(bound, solution.bound - (relaxed.solution.objective - relaxed.bound))
+        point = whole.completed(solution.found[-1], tolerance / 4)[0] if live.network else None
+        lacks_rows = (
+            point is not None and point.estimate - bound > tolerance and bound > before + tolerance / 4
+        )
+        if not (whole.add_switches(solution.found[-1]) or lacks_rows):
+            break
+    return bound

@@ -13,7 +13,7 @@ from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.whole import best_whole
-from dercam_mn._studies.excerpts import excerpt, losses_in
+from dercam_mn._studies.excerpts import excerpt
 from dercam_mn._timeline.timeline import Timeline
 
 # Hours on either side of a month's end that are dispatched again, beyond those that the rules reach.
@@ -29,7 +29,7 @@ def months_apart(search: Search, timeline: Timeline) -> Iterator[None]:
     Afterwards the hours around the months' ends are dispatched again under the true rules.
     """
     program = search.program
-    loose, borrowed = _loosened(program)
+    loose, borrowed = _loosened(program, len(timeline.period_names) - 1)
     if not borrowed.size:
         yield
         return
@@ -43,13 +43,13 @@ def months_apart(search: Search, timeline: Timeline) -> Iterator[None]:
         _join(search, timeline, values[:count], borrowed)
 
 
-def _loosened(program: Program) -> tuple[Program, Ints]:
+def _loosened(program: Program, last: int) -> tuple[Program, Ints]:
     """A row that looks back into an earlier period gets free copies of those columns. Also returns which they are."""
     entries, columns = program.matrix.tocoo(), program.columns
-    period, last = columns.period[entries.col], columns.period.max()
+    period = columns.period[entries.col]
     of_row = np.full(entries.shape[0], DESIGN)
     np.maximum.at(of_row, entries.row, period)
-    # The year closes on itself, so there the first period is the later one.
+    # The year closes on itself, so the first month comes after the last.
     of_row[entries.row[(period == 0) & (of_row[entries.row] == last)]] = 0
     looks_back = (period != DESIGN) & (period != of_row[entries.row])
     pairs = np.array([entries.col[looks_back], of_row[entries.row[looks_back]]])
@@ -78,9 +78,10 @@ def _join(search: Search, timeline: Timeline, values: Floats, borrowed: Ints) ->
         rows = np.flatnonzero(abs(program.matrix) @ is_free)
         part = excerpt(program, is_free, rows, values)
         if point := _best(search, part, _SHARE_OF_GAP * allowance):
-            joined, losses_kw = values.copy(), losses_in(program, values)
+            joined, losses_kw = values.copy(), np.zeros(0)
             joined[is_free] = point.values
             if ports := program.network:
+                losses_kw = values[ports.losses]
                 losses_kw[is_free[ports.losses]] = point.losses_kw
             search.offer(joined, losses_kw)
         if search.cost - loose_cost <= allowance or (search.best is not None and search.must_stop()):

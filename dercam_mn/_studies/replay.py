@@ -39,6 +39,9 @@ def replay(
     """
     started = time.perf_counter()
     options = Options(power_flow, "auto", solver, gap, time_limit_s, workers)
+    if not isinstance(result, Result):
+        cause = f"replay takes the result of a design, and this is a {type(result).__name__}."
+        raise InputError(Problem(cause, "Give what design(case) or load_result(folder) returns."))
     if (kind := result.summary["kind"]) not in ("design", "replay"):
         mend = f"Give one of its parts: {', '.join(result.parts)}." if result.parts else "Run design first."
         raise InputError(Problem(f"This is a result of {kind}, and only a design can be replayed.", mend))

@@ -14,11 +14,11 @@ from dercam_mn._model.scales import scales_of
 from dercam_mn._site.site import Site
 from dercam_mn._solve.backend import choose_backend
 from dercam_mn._solve.decomposed import decomposition
+from dercam_mn._solve.direct import Direct
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.solve import CLOSING_S
 from dercam_mn._solve.split import row_periods
-from dercam_mn._studies.excerpts import improved, losses_in
 from dercam_mn._studies.month_bounds import raise_bound, with_shared_rows_priced
 from dercam_mn._studies.month_ends import months_apart
 from dercam_mn._studies.optimise import Optimum
@@ -115,13 +115,10 @@ def _solve(search: _YearSearch, timeline: Timeline, workers: int, gap: float) ->
                 search, workers, CLOSING_S if np.isinf(search.seconds_left) else search.seconds_left / 2
             )
     if is_open() and (row_periods(search.program) is None or _needs_binaries(search.program)):
-        seconds = CLOSING_S if np.isinf(search.seconds_left) else np.inf
-        program = search.program
-        found = improved(search, program, search.best, gap * search.scale, seconds)
-        search.is_infeasible = found.is_infeasible
-        if found.best is not None:
-            search.offer(found.best, losses_in(program, found.best))
-            search.raise_bound(found.bound)
+        if np.isinf(search.seconds_left):
+            search.deadline = time.monotonic() + CLOSING_S
+        search.gap = gap
+        Direct(search, search.program).run()
 
 
 def without_scarcity(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:

@@ -248,3 +248,8 @@ def test_given_periods_have_no_year():
     for attempt in (lambda: replay(solve(case)), lambda: solve(case, full_year=True)):
         with pytest.raises(InputError, match="only the periods that it gives"):
             attempt()
+
+
+def test_a_folder_name_is_no_design():
+    with pytest.raises(InputError, match="load_result"):
+        replay("plain")

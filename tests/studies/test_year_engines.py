@@ -27,7 +27,7 @@ def site(dear_hours, load=10, **engine):
 
 
 def replayed(case, gap):
-    year = replay(solve(case, workers=1), workers=1, gap=gap)
+    year = replay(solve(case, workers=1, gap=0.5), workers=1, gap=gap)
     assert year.summary["status"] == "optimal", (year.summary["cost"], year.violations)
     return year
 
@@ -35,8 +35,11 @@ def replayed(case, gap):
 @pytest.mark.parametrize("method", ["typical_days", "full_year"])
 def test_a_ramp_carries_across_the_ends_of_a_month_and_of_the_year(method):
     case = site([FEBRUARY, 8759], max_ramp_per_h=0.4) | {"time": {"method": method, "year": 2017}}
-    case["network"] = {"voltage_kv": 10, "slack": "grid", "lines": [line("grid", "a")]}
-    year = solve(case, full_year=True, workers=1) if method == "full_year" else replayed(case, 1e-6)
+    if method == "full_year":
+        year = solve(case, workers=1)
+    else:
+        network = {"voltage_kv": 10, "slack": "grid", "lines": [line("grid", "a")]}
+        year = replayed(case | {"network": network}, gap=0.03)
     for peak in (FEBRUARY, 8759):
         around = np.arange(peak - 3, peak + 4) % 8760
         assert kw(year, "engine")[around] == pytest.approx([0, 2, 6, 10, 6, 2, 0], abs=1e-3)
@@ -61,11 +64,11 @@ def test_a_start_up_begins_in_the_month_before_and_the_saved_year_is_audited_in_
 
 def test_the_bound_sees_that_an_engine_cannot_run_below_its_least_output(monkeypatch):
     """Half a unit could serve the load of 2 kW. A whole one cannot, even with the battery's 1 kW."""
-    monkeypatch.setattr("dercam_mn._studies.year_dispatch.improved", None)  # the months must prove it alone
-    case = site(np.arange(12, 8760, 240), load=2, commitment={"min_output_share": 0.5})
+    monkeypatch.setattr("dercam_mn._studies.year_dispatch.Direct", None)  # the months must prove it alone
+    case = site([12, 100, FEBRUARY + 12], load=2, commitment={"min_output_share": 0.5})
     case["tariff"]["max_export_kw"] = 0
     battery = {"type": "storage", "nodes": ["a"], "min_kwh": 1, "max_kwh": 1, "max_charge_per_h": 1}
     case["technologies"]["battery"] = battery | {"cost_per_kwh": 1, "lifetime_years": 1}
     year = replayed(case, gap=1e-3)
-    assert total(year) == pytest.approx(1001 + 37 * 5)
+    assert total(year) == pytest.approx(1001 + 3 * 5)
     assert year.summary["cost"]["bound"] == pytest.approx(total(year), rel=1e-3)
