@@ -90,6 +90,10 @@ class Solver(LinearSolver):
         return self.solve_lp(should_stop)
 
     @abstractmethod
+    def bookmark(self) -> Callable[[], None]:
+        """A call that makes the next solve start where the last one ended. Rows and columns must not change."""
+
+    @abstractmethod
     def solve_mip(self, request: MipRequest) -> MipSolution: ...
 
     @abstractmethod

@@ -98,6 +98,8 @@ class Decomposition:
             rounded = self._round(relaxed, self._none, min(self._certified, relaxed.cost + allowance))
             if search.is_over() or rounded > relaxed.cost + 3 * allowance:
                 break
+            if relaxed.cost - search.bound < 0.01 * allowance:
+                break  # the relaxation is solved, and what is left lies in the integers
             relaxed = self._descent.run(relaxed, self._none, _within(0.65 * (relaxed.cost - search.bound)))
         return relaxed
 

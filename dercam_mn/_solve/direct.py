@@ -7,7 +7,7 @@ import numpy as np
 from dercam_mn._arrays import Floats
 from dercam_mn._solve.backend import MipRequest, StoppedError
 from dercam_mn._solve.branch_and_cut import branch_and_cut
-from dercam_mn._solve.interior import is_large, solve_large
+from dercam_mn._solve.large import is_large, solve_large
 from dercam_mn._solve.live import LiveProgram, Point
 from dercam_mn._solve.program import DESIGN, Program
 from dercam_mn._solve.search import Search

@@ -140,6 +140,16 @@ class Gurobi(Solver):
             model.ObjVal, *(np.array(model.getAttr(name, of) if of else []) for name, of in asked)
         )
 
+    def bookmark(self) -> Callable[[], None]:
+        model, parts = self._model, (("VBasis", self._columns), ("CBasis", self._rows))
+        statuses = [model.getAttr(name, of) for name, of in parts]
+
+        def restore() -> None:
+            for (name, of), own in zip(parts, statuses, strict=True):
+                model.setAttr(name, of, own)
+
+        return restore
+
     def solve_mip(self, request: MipRequest) -> MipSolution:
         codes = self._api.GRB.Callback
         model, columns = self._copy(request.integer)

@@ -70,11 +70,13 @@ class Highs(Solver):
         highs = self._highs
         with _watching(highs.cbSimplexInterrupt, should_stop and (lambda _: should_stop())):
             highs.run()
+            # Infeasibility must be found both with presolve and without, and a warm start has none.
+            enough = 2 if highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kNotPresolved else 3
             verdicts = [highs.getModelStatus()]
             for options in _RETRIES:
                 if (
                     verdicts[-1] in (_Status.kOptimal, *_STOPPED)
-                    or sum(v in _INFEASIBLE for v in verdicts) > 2
+                    or sum(v in _INFEASIBLE for v in verdicts) >= enough
                 ):
                     break
                 highs.clearSolver()
@@ -100,6 +102,10 @@ class Highs(Solver):
                 return self.solve_lp(should_stop)
         finally:
             self._set(solver="choose")
+
+    def bookmark(self) -> Callable[[], None]:
+        basis = self._highs.getBasis()
+        return lambda: _check(self._highs.setBasis(basis))
 
     def solve_mip(self, request: MipRequest) -> MipSolution:
         # A copy is solved, so that this program keeps its basis.

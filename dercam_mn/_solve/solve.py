@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from dercam_mn._solve.decomposed import decomposition
 from dercam_mn._solve.direct import MOST_BRANCHED_COLUMNS, Direct
 from dercam_mn._solve.export import export
-from dercam_mn._solve.interior import is_large
+from dercam_mn._solve.large import is_large
 from dercam_mn._solve.program import Program
 from dercam_mn._solve.search import Search
 from dercam_mn._solve.split import row_periods

@@ -22,6 +22,7 @@ _WHOLE = 1e-6
 class Proposal:
     design: Floats
     cost: float  # by the cuts, so no more than the true one
+    resume: Callable[[], None] = lambda: None  # puts the solver back where it found this
 
 
 class Relaxation(Protocol):
@@ -37,8 +38,9 @@ class _Node:
     serial: int
     lower: Floats = field(compare=False)
     upper: Floats = field(compare=False)
-    design: Floats = field(compare=False)
+    proposal: Proposal = field(compare=False)
     version: int = field(compare=False)  # of the cuts on which it was solved
+    depth: int = field(compare=False)
 
 
 def fractional(design: Floats, whole: Bools) -> Ints:
@@ -49,7 +51,8 @@ class Tree:
     def __init__(self, relaxation: Relaxation) -> None:
         self._relaxation, self._serials = relaxation, count()
         columns = relaxation.columns
-        self._open = [_Node(-np.inf, -1, columns.lower, columns.upper, columns.lower, -1)]
+        unsolved = Proposal(columns.lower, -np.inf)
+        self._open = [_Node(-np.inf, -1, columns.lower, columns.upper, unsolved, -1, 0)]
         # What branching down and up has gained for each unit of distance, starting from the column's stake.
         self._gains = np.tile(columns.stake + 1e-6, (2, 1))
         self._branchings = np.ones_like(self._gains)
@@ -59,36 +62,57 @@ class Tree:
     def bound(self) -> float:
         return self._open[0].bound if self._open else np.inf
 
-    def lowest_whole(self, whole: Bools, should_stop: Callable[[], bool]) -> Floats | None:
-        """The design that the cuts rate best among those with these integers whole."""
+    @property
+    def lowest_box(self) -> tuple[Floats, Floats]:
+        """The bounds on the columns at the lowest open node."""
+        return self._open[0].lower, self._open[0].upper
+
+    def lowest_whole(self, whole: Bools, should_stop: Callable[[], bool], leeway: float = 0) -> Floats | None:
+        """The design that the cuts rate best, or within `leeway` of that, among those with these integers whole."""
         while self._open and not should_stop():
-            node = self._open[0]
+            node = self._deepest_within(leeway) if leeway else self._open[0]
+            design = node.proposal.design
             if node.version != self._relaxation.version:
-                heapq.heappop(self._open)
-                self._push(node.lower, node.upper)
-            elif (candidates := fractional(node.design, whole)).size:
-                self._branch(heapq.heappop(self._open), candidates)
+                self._close(node)
+                self._push(node.lower, node.upper, node.depth)
+            elif (candidates := fractional(design, whole)).size:
+                self._close(node)
+                self._branch(node, candidates)
             else:
-                return np.where(whole, np.round(node.design), node.design)
+                node.proposal.resume()
+                return np.where(whole, np.round(design), design)
         return None
 
-    def _push(self, lower: Floats, upper: Floats) -> Proposal | None:
+    def _deepest_within(self, leeway: float) -> _Node:
+        """Many nodes may be all but equal, and taking the lowest each time would finish none of them."""
+        highest = self.bound + leeway
+        near = (each for each in self._open if each.bound <= highest)
+        return min(near, key=lambda each: (-each.depth, each.bound))
+
+    def _close(self, node: _Node) -> None:
+        if node is self._open[0]:
+            heapq.heappop(self._open)
+        else:
+            self._open.remove(node)
+            heapq.heapify(self._open)
+
+    def _push(self, lower: Floats, upper: Floats, depth: int) -> Proposal | None:
         self.solves += 1
         if proposal := self._relaxation.relaxed(lower, upper):
-            node = _Node(
-                proposal.cost, next(self._serials), lower, upper, proposal.design, self._relaxation.version
-            )
-            heapq.heappush(self._open, node)
+            serial, version = next(self._serials), self._relaxation.version
+            heapq.heappush(self._open, _Node(proposal.cost, serial, lower, upper, proposal, version, depth))
         return proposal
 
     def _branch(self, node: _Node, candidates: Ints) -> None:
-        part = node.design[candidates] % 1
+        design = node.proposal.design
+        part = design[candidates] % 1
         distance = np.array([part, 1 - part])
         expected = distance * self._gains[:, candidates] / self._branchings[:, candidates]
         place = int(np.argmax(expected.prod(axis=0)))
         column = candidates[place]
-        for is_up, bounds in enumerate(_halves(node.lower, node.upper, column, node.design[column])):
-            if child := self._push(*bounds):
+        for is_up, bounds in enumerate(_halves(node.lower, node.upper, column, design[column])):
+            node.proposal.resume()
+            if child := self._push(*bounds, node.depth + 1):
                 self._gains[is_up, column] += max(child.cost - node.bound, 0) / max(
                     distance[is_up, place], 0.01
                 )

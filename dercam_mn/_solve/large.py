@@ -1,7 +1,7 @@
-"""A bound and a first design for a large program, from a few interior-point solves.
+"""A large program without a network: an interior-point root, then warm branching, with a dive to fall back on.
 
 The simplex method takes minutes on the relaxation of twenty houses, and a MIP solver needs many such solves before
-it has a good design. Fixing integers in batches lets presolve shrink each solve instead.
+it has a good design. The dive fixes integers in batches, which lets presolve shrink each solve instead.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,17 +10,15 @@ import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._solve.backend import LpSolution
-from dercam_mn._solve.branch_and_cut import LiveRelaxation
 from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import Columns, Program
 from dercam_mn._solve.search import Search
-from dercam_mn._solve.tree import Tree
+from dercam_mn._solve.tree import Proposal, Tree
 
 _LEAST_COLUMNS, _LEAST_INTEGERS = 8_000, 40
 _MOST_BRANCHED_COLUMNS = 25_000
-_MOST_TREE_SOLVES = 60
-# An integer is heavy if one step of it costs this many times the gap.
-_HEAVY_GAPS = 3
+_FIRST_TREE_SOLVES, _MOST_TREE_SOLVES = 200, 1_000
+_LEEWAY_SHARE = 0.9  # of the gap
 _WHOLE = 1e-4
 _MOST_ROUNDS = 25
 # A rounding that costs more than this share of the objective is tried the other way too.
@@ -36,26 +34,56 @@ def is_large(program: Program) -> bool:
 
 
 def solve_large(live: LiveProgram, search: Search, complete: Callable[[Floats], object]) -> None:
-    """Branch a little on the dearest integers if warm solves are still affordable, and dive on the rest."""
-    columns = live.program.columns
+    """Branch from each parent's own basis. Where that is slow to give a design, a dive gives one meanwhile."""
     if (root := live.solver.solve_lp_afresh(search.must_stop)) is None:
         return
     search.raise_bound(root.objective)
-    bounds, tree = np.array([columns.lower, columns.upper]), Tree(LiveRelaxation(live, search))
-    most_solves = _MOST_TREE_SOLVES if len(columns) <= _MOST_BRANCHED_COLUMNS else 0
+    relaxation, start = _WarmRelaxation(live, search), live.solver.bookmark()
+    tree, columns = Tree(relaxation), live.program.columns
+    leeway = _LEEWAY_SHARE * search.allowance(root.objective)
 
-    def should_stop() -> bool:
-        search.raise_bound(tree.bound if tree.bound < np.inf else -np.inf)
-        return search.is_over() or tree.solves >= most_solves
+    def branch(most_solves: int, seconds_kept: float) -> bool:
+        """Returns whether the tree is finished."""
 
-    heavy = columns.integer & (columns.stake > _HEAVY_GAPS * search.allowance(root.objective))
-    if (design := tree.lowest_whole(heavy, should_stop)) is not None:
-        bounds[:, heavy] = design[heavy]
-    if (values := _dive(live, search, bounds, root if design is None else None)) is not None:
+        def should_stop() -> bool:
+            search.raise_bound(tree.bound if tree.bound < np.inf else -np.inf)
+            return search.is_over() or tree.solves >= most_solves or search.seconds_left < seconds_kept
+
+        if (design := tree.lowest_whole(relaxation.columns.integer, should_stop, leeway)) is not None:
+            values = np.zeros(len(columns))
+            values[columns.integer] = design
+            complete(values)
+        return design is not None or tree.bound == np.inf or search.is_over()
+
+    is_affordable = len(columns) <= _MOST_BRANCHED_COLUMNS
+    if branch(_FIRST_TREE_SOLVES * is_affordable, search.seconds_left / 2):
+        return
+    bounds = np.array([columns.lower, columns.upper])
+    bounds[:, columns.integer] = tree.lowest_box
+    if (values := _dive(live, search, bounds, None if tree.solves else root)) is not None:
         complete(values)
-    if (values := tree.lowest_whole(columns.integer, should_stop)) is not None:
-        complete(values)
-    should_stop()
+    start()
+    branch(_MOST_TREE_SOLVES, 0)
+
+
+class _WarmRelaxation:
+    """A tree's view of the program: its integer columns alone, which keeps the nodes small."""
+
+    version = 0
+
+    def __init__(self, live: LiveProgram, search: Search) -> None:
+        self._live, self._search = live, search
+        self._integer = np.flatnonzero(live.program.columns.integer)
+        self.columns = live.program.columns.take(self._integer)
+
+    def relaxed(self, lower: Floats, upper: Floats) -> Proposal | None:
+        live, integer = self._live, self._integer
+        live.set_bounds(integer, lower, upper)
+        try:
+            found = live.solver.solve_lp(self._search.must_stop)
+            return found and Proposal(found.values[integer], found.objective, live.solver.bookmark())
+        finally:
+            live.set_bounds(integer, self.columns.lower, self.columns.upper)
 
 
 def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolution | None) -> Floats | None:
