@@ -6,6 +6,7 @@ failures that have lasted long enough to empty it would cause that shortage by t
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from math import comb
 
@@ -31,9 +32,23 @@ def unavailability(island: Island, timeline: Timeline) -> float:
             too_long[now] = _shortage(island, timeline, hours, 0.0)[now]
             if too_deep[now].any():
                 both[now] = _shortage(island, timeline, hours, battery.discharge_kw)[now]
+        too_long += _emptied_without_sun(island, timeline, lasts_h)
         unbridged = np.clip(too_deep + too_long - both, too_deep, dark)
         dark = battery.part.down_share * dark + (1 - battery.part.down_share) * unbridged
     return float(np.average(dark, weights=timeline.hours_a_year))
+
+
+def _emptied_without_sun(island: Island, timeline: Timeline, lasts_h: Floats) -> Floats:
+    """By step, the chance that the battery is empty before `lasts_h`, because the node's sun and wind are down too."""
+    chance = np.zeros(len(timeline))
+    if sunny := [each for each in island.own if not each.is_firm]:
+        without = replace(island, own=tuple(each for each in island.own if each.is_firm))
+        sooner_h = _hours_to_empty(without, timeline)
+        for hours in np.unique(sooner_h[sooner_h < lasts_h]):
+            now = (sooner_h == hours) & (hours < lasts_h)
+            all_down = np.prod([each.part.down_for(hours) ** each.count for each in sunny])
+            chance[now] = all_down * _shortage(without, timeline, hours, 0.0)[now]
+    return chance
 
 
 def _hours_to_empty(island: Island, timeline: Timeline) -> Floats:

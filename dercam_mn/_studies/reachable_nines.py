@@ -10,6 +10,7 @@ from dercam_mn._arrays import Floats
 from dercam_mn._errors import InfeasibleError
 from dercam_mn._model.availability import add_nines
 from dercam_mn._model.build import build_model, program_of
+from dercam_mn._site.availability import MOST_SPARE_UNITS
 from dercam_mn._site.site import Site
 from dercam_mn._solve.program import DESIGN
 
@@ -17,8 +18,9 @@ _SECONDS_A_TRIAL = 20
 _SHORT_NINES = 1e-6
 _MOST_NAMED = 5
 _MEND = (
-    "Allow more or larger generators, batteries or a microgrid, list them under availability.technologies, "
-    "or ask for fewer nines."
+    "Allow more kinds of source or a microgrid, list them under availability.technologies, or ask for fewer nines. "
+    f"A technology counts up to {MOST_SPARE_UNITS} spare units at a node, and a battery only beside a source that "
+    "can charge it."
 )
 
 

@@ -68,6 +68,29 @@ def test_a_battery_runs_empty_while_its_charger_is_down():
     assert refined == pytest.approx(0.01 * 0.01 * (0.001 + 0.999 * np.exp(-2 / 4 - 2 / 24)))
 
 
+def test_a_battery_runs_empty_while_its_pv_is_down():
+    """The PV covers each day twice over, so only its failure can empty the 60 hours that the battery holds."""
+    result = solve(
+        {
+            "time": periods([8, 8, 8]),
+            "loads": [{"node": "a", "kw": 10}],
+            "technologies": {
+                "battery": {"type": "storage", "existing_kwh": 600},
+                "pv": {"type": "pv", "existing_kw": 60, "output_per_kw": [0, 0.8, 0.1]},
+            },
+            "availability": {
+                "technologies": {
+                    "battery": {"technical": 0.999999},
+                    "pv": {"technical": 0.99, "repair_hours": 24},
+                }
+            },
+        }
+    )
+    assert result.availability.refined_hours_down[0] / 8760 == pytest.approx(
+        0.01 * np.exp(-60 / 24), rel=0.02
+    )
+
+
 def test_a_battery_that_the_grid_charges_helps_unless_it_is_too_weak():
     battery = {"type": "storage", "existing_kwh": 4, "max_discharge_per_h": 0.5}
     stated = {"battery": {"technical": 0.999}}
