@@ -92,6 +92,11 @@ class Books:
         )
         return flat.reshape(len(names), self.steps).astype(float)
 
+    def check_whole(self, table: str, things: int) -> None:
+        """For a table that leaves no row out."""
+        if len(self.table(table)) != things * self.steps:
+            raise _foreign(table, "rows")
+
 
 def _foreign(table: str, what: str) -> InputError:
     cause = f"The table's {what} are not those of the case in inputs/."

@@ -58,6 +58,8 @@ def _check_network(
     books: Books, grid: Grid, power_flow: str, solved: tuple[Flow, Complexes] | None, violations: Violations
 ) -> dict[str, Any]:
     site = books.site
+    books.check_whole("buses", len(grid.nodes))
+    books.check_whole("lines", len(grid.branches.element_names))
     p_kw, q_kvar, voltage_pu = (
         books.pivot("buses", "node", grid.nodes, each) for each in ("p_kw", "q_kvar", "voltage_model_pu")
     )

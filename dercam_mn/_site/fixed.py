@@ -26,21 +26,32 @@ def with_design(site: Site, tables: Mapping[str, pd.DataFrame]) -> Site:
             if name not in known:
                 cause = f"The fixed design has the {kind} '{name}', and this case has not."
                 problems.add((), cause, suggestion(name, known, "names"))
+    size = pd.to_numeric(design.capacity, errors="coerce").astype(float)
+    for wrong, fault, mend in (
+        (
+            ~(np.isfinite(size) & (size >= 0)),
+            "has no usable capacity",
+            "Give a number from 0, or remove the row.",
+        ),
+        (design.duplicated(["node", "technology"]), "is listed twice", "Give its whole size in one row."),
+    ):
+        for row in design[wrong].itertuples():
+            problems.add((), f"In design.csv, '{row.technology}' at node '{row.node}' {fault}.", mend)
     if len(pools) and not (site.meters and site.case.microgrid):
         problems.add((), "The fixed design has a microgrid, and this case has not.", "Add one to the case.")
     problems.raise_any()
     placements = []
     for each in site.placements:
         if each.name in candidates:
-            own = design[design.technology == each.name]
+            own = design[(design.technology == each.name) & (size > 0)]
             nodes = np.array([site.node_index[node] for node in own.node], dtype=np.int64)
-            size = own.capacity.to_numpy(dtype=float)[np.argsort(nodes)]
+            sizes = own.capacity.to_numpy(dtype=float)[np.argsort(nodes)]
             assumed = np.zeros(len(nodes), dtype=bool)
             each = replace(
                 each,
                 nodes=np.sort(nodes),
-                min_size=size,
-                max_size=size,
+                min_size=sizes,
+                max_size=sizes,
                 max_is_assumed=assumed,
                 max_sites=None,
                 min_sites=0,

@@ -128,6 +128,13 @@ def test_the_power_flow_is_run_on_the_results_own_network_and_injections(sound, 
     assert kind in set(violations.kind)
 
 
+def test_a_table_of_the_network_that_was_cut_short_is_named(sound):
+    result = copy.deepcopy(sound)
+    result.tables["lines"] = result.lines[:-1]
+    with pytest.raises(dercam_mn.InputError, match=r"lines\.csv"):
+        validate_again(result)
+
+
 @pytest.mark.parametrize("giver", ["ghost", "grid", "network"])
 def test_heat_cannot_come_from_what_makes_none(sound, site, giver):
     with_rows((0, "a", giver, "heat", 5.0), (0, "a", "vent", "heat", -5.0))(result := copy.deepcopy(sound))
