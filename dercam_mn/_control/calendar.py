@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +45,7 @@ class Calendar:
         dividing_s = max(int(np.gcd.reduce(np.round(3600 * hours).astype(np.int64))), 60)
         self.step_h = settings.step_minutes / 60 if settings.step_minutes else dividing_s / 3600
         self._start_h = _start_hour(site)
+        self._run_name = f"run from {self.first_time:%Y-%m-%d}" if self.first_time else "run"
         usual_h = _USUAL_RUN_H if self.is_dated else self._edges_h[-1]
         self.steps = max(
             math.floor((24 * settings.days if settings.days else usual_h) / self.step_h + 1e-6), 1
@@ -56,6 +58,30 @@ class Calendar:
     @property
     def case(self) -> Case:
         return self.site.case
+
+    @property
+    def first_time(self) -> pd.Timestamp | None:
+        """When step 0 begins, on the local clock. Given periods have no dates."""
+        hours = self.site.inputs.hours
+        return None if hours is None else hours[self._start_h]
+
+    def step_at(self, now: datetime | int) -> int:
+        """The step in which a local time falls. A number is that step itself."""
+        if isinstance(now, int | np.integer) and not isinstance(now, bool) and now >= 0:
+            return int(now)
+        if not isinstance(now, datetime) or pd.isna(now):
+            mend = "Give a datetime, or the number of steps since the start."
+            raise InputError(Problem(f"The time now is {now!r}.", mend))
+        if (hours := self.site.inputs.hours) is None:
+            mend = "Give the number of steps since the start of the first period."
+            raise InputError(Problem("Given periods have no dates to find the time now among.", mend))
+        hour = (pd.Timestamp(now.replace(tzinfo=None)) - hours[0]) / pd.Timedelta(hours=1)
+        if not 0 <= hour < len(hours):
+            cause = f"{now:%Y-%m-%d} is outside the case's year, {hours[0]:%Y-%m-%d} to {hours[-1]:%Y-%m-%d}."
+            raise InputError(
+                Problem(cause, f"Set time.year to {now.year}, so that weekdays and months are right.")
+            )
+        return math.floor((hour - self._start_h) / self.step_h + 1e-9)
 
     @cached_property
     def run(self) -> Site:
@@ -76,7 +102,7 @@ class Calendar:
         """A given period that stands for several months is run in the first of them."""
         source, (_, place, within_h) = self._source, self._locate(np.arange(first, first + count))
         return RunTimeline(
-            period_names=("run",),
+            period_names=(self._run_name,),
             period=np.zeros(count, dtype=np.int64),
             duration_h=np.full(count, self.step_h),
             days=np.ones(count),

@@ -4,6 +4,7 @@ import copy
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from dercam_mn._control.forecasts import Forecaster
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.peaks import Peak, Peaks
 from dercam_mn._control.solving import Effort
-from dercam_mn._control.state import ByTechnology, Names, Schedule, State, first_state
+from dercam_mn._control.state import ByTechnology, Names, Schedule, State, first_state, later
 from dercam_mn._errors import InputError, Problem, SolverError
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import build_site
@@ -96,7 +97,7 @@ class Controller:
         self._forecaster, self._peaks, self._names = (
             Forecaster(calendar),
             Peaks(calendar),
-            Names(calendar.site),
+            Names(calendar.site, calendar.step_h, calendar.first_time),
         )
         self._first = first_state(calendar.site, calendar.step_h)
         self._state = (
@@ -112,26 +113,31 @@ class Controller:
         return self._names.saved(self._state)
 
     def step(
-        self, measured: Mapping[str, Any] | None = None, forecast: Mapping[str, Any] | None = None
+        self,
+        measured: Mapping[str, Any] | None = None,
+        forecast: Mapping[str, Any] | None = None,
+        *,
+        now: datetime | int | None = None,
     ) -> SetPoints:
         """Plan the horizon that starts now, and move on by one step.
 
         `measured` may hold `level_kwh`, `units_on` and `output_kw` by technology and node, and `import_kw` and
         `month_peak_kw`. What it leaves out is taken to have followed the last set-points. `forecast` holds values
         from this step on, by the keys of the case's series, such as `loads.0.kw`; the rest are the case's own.
+        `now` is the local time, or the number of this step. Without it, this is the step after the last.
         """
-        decision = self._decide(measured or {}, forecast, self._calendar.horizon_steps)
+        step = self._state.step if now is None else self._calendar.step_at(now)
+        by_name = _by_name(measured, "measured state"), _by_name(forecast, "forecast")
+        decision = self._decide(step, *by_name, self._calendar.horizon_steps)
         self._advance(decision.schedule, decision.schedule)
         return decision.set_points
 
     def _decide(
-        self, measured: Mapping[str, Any], forecast: Mapping[str, Any] | None, steps: int
+        self, step: int, measured: Mapping[str, Any], forecast: Mapping[str, Any], steps: int
     ) -> Decision:
         started = time.perf_counter()
-        outlook = self._forecaster.outlook(
-            self._state.step, steps, None if forecast is None else dict(forecast)
-        )
-        state = self._state = self._measured(measured)
+        outlook = self._forecaster.outlook(step, steps, forecast)
+        state = self._state = self._measured(step, measured)
         peaks = self._peaks.ahead(state, outlook.timeline)
         values, schedule = None, None
         try:
@@ -171,9 +177,13 @@ class Controller:
         ends = {"initial": self._first.level_kwh, "current": self._state.level_kwh, "free": {}}
         return ends[self._case.operation.end_level]
 
-    def _measured(self, measured: Mapping[str, Any]) -> State:
+    def _measured(self, step: int, measured: Mapping[str, Any]) -> State:
         """A copy, so that a measurement that is refused changes nothing."""
         state = copy.deepcopy(self._state) if measured else self._state
+        if missed := step - state.step:
+            # Engines are not credited with the time missed, since the clock may only have been put forward.
+            state.plan = later(state.plan, missed) if missed > 0 else {}
+            self._peaks.move_to(state, step)
         self._names.measure(state, measured)
         unknown = np.zeros(len(self._names.nodes["grid"]))
         if "import_kw" in measured:
@@ -209,4 +219,11 @@ class Controller:
             state.units_on[name] = np.column_stack([history[:, 1:], done["units_on"][name][:, 0]])
         if (import_kw := done.get("import_kw", {}).get("grid")) is not None:
             state.import_kw = import_kw[:, 0].copy()
-        state.plan = {key: {name: each[:, 1:] for name, each in own.items()} for key, own in plan.items()}
+        state.plan = later(plan, 1)
+
+
+def _by_name(stated: Any, what: str) -> dict[str, Any]:
+    if stated is not None and not hasattr(stated, "items"):
+        cause = f"The {what} is a {type(stated).__name__}, which does not say what its values are of."
+        raise InputError(Problem(cause, "Give a mapping from names to values."))
+    return {} if stated is None else dict(stated.items())

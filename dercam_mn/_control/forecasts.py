@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dercam_mn._arrays import Floats
 from dercam_mn._control.calendar import Calendar, Values
@@ -28,9 +29,9 @@ class Forecaster:
             and key[-1] != "export_price_per_kwh"
         ]
 
-    def outlook(self, now: int, count: int, given: Mapping[str, Any] | None = None) -> Site:
+    def outlook(self, now: int, count: int, given: Mapping[str, Any]) -> Site:
         """The site as expected from this step on. It ends with the shortest of the `given` series."""
-        own = {self._key(name): self._checked(name, values) for name, values in (given or {}).items()}
+        own = {self._key(name): self._checked(name, values) for name, values in given.items()}
         count = min([count, *(len(values) for values in own.values() if values.ndim)])
         values = self._calendar.values(now, count)
         own = {key: values[source] for key, source in self._stated.items()} | own
@@ -59,8 +60,12 @@ class Forecaster:
             raise InputError(Problem(f"The forecast has '{name}', which is no series of the case.", mend))
         return self._keys[name]
 
-    @staticmethod
-    def _checked(name: str, stated: Any) -> Floats:
+    def _checked(self, name: str, stated: Any) -> Floats:
+        if isinstance(times := getattr(stated, "index", None), pd.DatetimeIndex):
+            minutes = 60 * self._calendar.step_h
+            if not np.allclose((times[1:] - times[:-1]).total_seconds(), 60 * minutes, atol=0.5):
+                cause = f"The times of the forecast of '{name}' are not {minutes:g} minutes apart, as the steps are."
+                raise InputError(Problem(cause, f"Resample it to '{minutes:g}min'."))
         try:
             values = np.asarray(stated, dtype=float)
         except (TypeError, ValueError):

@@ -47,7 +47,8 @@ class Hindsight:
         found = None
         if self._model.scales.cost_weight:
             found = self._live.priced(self._realised, self._tolerance(effort), effort.limit_s)
-        tables = marginal_tables(self._model, *(found or (self._realised, None)), self._penalty_level)
+        values, prices = found or (self._realised, None)
+        tables = marginal_tables(self._model, values, prices, self._penalty_level)
         limits = tables["binding_limits"]
         tables["binding_limits"] = limits.assign(
             cost_per_year=limits.cost_per_year * _HOURS_A_YEAR / self._hours, cost_in_run=limits.cost_per_year

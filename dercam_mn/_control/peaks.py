@@ -59,6 +59,15 @@ class Peaks:
         if following != month and self._calendar.is_dated:
             state.peak_kw.pop(following, None)
 
+    def move_to(self, state: State, step: int) -> None:
+        """Set the clock. A month that has begun meanwhile starts with no peak."""
+        self.record(state)
+        if self._calendar.is_dated and step > state.step:
+            months = self._calendar.timeline(state.step, step - state.step + 1).in_month.argmax(axis=1)
+            for month in months[1:][np.diff(months) != 0].tolist():
+                state.peak_kw.pop(month, None)
+        state.step = step
+
     def state_month_peak(self, state: State, kw: Floats) -> None:
         """The meter's own highest import this month. It bounds that under each timed charge."""
         month = int(self._calendar.timeline(state.step, 1).in_month.argmax())

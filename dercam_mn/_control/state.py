@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from dercam_mn._arrays import Floats
 from dercam_mn._case.running import Commitment
@@ -41,6 +42,10 @@ class Owed:
     off: Floats
     starting: Floats
     running_before: Floats  # by node: on and past their start-up, in the last step
+
+
+def later(plan: Schedule, steps: int) -> Schedule:
+    return {key: {name: each[:, steps:] for name, each in own.items()} for key, own in plan.items()}
 
 
 def unit_counts(placement: Placement) -> Floats:
@@ -82,7 +87,8 @@ def first_state(site: Site, step_h: float) -> State:
 class Names:
     """Between arrays, and mappings by technology and node."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, step_h: float, first_time: pd.Timestamp | None) -> None:
+        self._step_minutes, self._first_time = round(60 * step_h, 6), first_time
         self._placements = {each.name: each for each in site.placements}
         self.nodes = {each.name: [site.nodes[node] for node in each.nodes] for each in site.placements}
         self.nodes["grid"] = [site.nodes[node] for node in site.meters or [site.meter_node]]
@@ -96,6 +102,8 @@ class Names:
         return {
             "format": FORMAT,
             "step": state.step,
+            "step_minutes": self._step_minutes,
+            "first_time": self._first_time and self._first_time.isoformat(),
             **{key: self.plain(getattr(state, key)) for key in ("level_kwh", "units_on", "output_kw")},
             "import_kw": None if state.import_kw is None else state.import_kw.tolist(),
             "peak_kw": {str(month + 1): kw.tolist() for month, kw in state.peak_kw.items()},
@@ -124,7 +132,13 @@ class Names:
                 state.import_kw = np.array(saved["import_kw"], dtype=float).reshape(meters)
             for month, kw in saved["peak_kw"].items():
                 state.peak_kw[int(month) - 1] = np.array(kw, dtype=float).reshape(-1, meters)
-            if saved["format"] == FORMAT and state.step >= 0:
+            if self._first_time:
+                # A case with another start or year counts its steps from elsewhere.
+                earlier = self._first_time - pd.Timestamp(saved["first_time"])
+                state.step -= round(earlier / pd.Timedelta(minutes=self._step_minutes))
+            elif saved["first_time"] or state.step < 0:
+                raise ValueError
+            if (saved["format"], saved["step_minutes"]) == (FORMAT, self._step_minutes):
                 return state
         except (KeyError, TypeError, ValueError, AttributeError):
             pass

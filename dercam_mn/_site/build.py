@@ -8,7 +8,7 @@ from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
 from dercam_mn._case.finance import check_finance
 from dercam_mn._case.time import FullYear, GivenPeriods
-from dercam_mn._errors import KeyPath, Note, Problems
+from dercam_mn._errors import InputError, KeyPath, Note, Problem, Problems
 from dercam_mn._feeder.grid import Grid, grid_of
 from dercam_mn._site import limits
 from dercam_mn._site.availability import check_availability
@@ -35,6 +35,11 @@ _RECENT_SITES: deque[Site] = deque(maxlen=2)
 
 def build_site(case: Case) -> Site:
     """Read and check everything that the case names. One InputError holds all the faults."""
+    if not isinstance(case, Case):
+        cause = f"A case is needed here, and this is a {type(case).__name__}."
+        raise InputError(
+            Problem(cause, "Read a case file with load_case, or a result folder with load_result.")
+        )
     for site in tuple(_RECENT_SITES):
         if site.case is case:
             return site

@@ -54,7 +54,7 @@ def located(case: Case) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if (reading := case._reading) is None:
+        if (reading := getattr(case, "_reading", None)) is None:
             raise
         problems = [_placed(problem, reading) if problem.key else problem for problem in error.problems]
         raise InputError(*problems) from None

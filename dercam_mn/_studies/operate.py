@@ -26,6 +26,7 @@ from dercam_mn._result.result import Result
 from dercam_mn._result.saved_inputs import saved_inputs
 from dercam_mn._site.prices import energy_price
 from dercam_mn._site.site import Site
+from dercam_mn._solve.backend import choose_backend
 from dercam_mn._studies.loading import case_notes
 from dercam_mn._studies.optimise import Optimum
 from dercam_mn._studies.outcome import result_of
@@ -68,7 +69,7 @@ class Simulation(Controller):
         record, built = Record(calendar.run, self._first), time.perf_counter()
         for step in range(calendar.steps):
             # The last horizons end with the run, so that it neither drains the stores nor fills them for nothing.
-            decision = self._decide({}, None, min(calendar.horizon_steps, calendar.steps - step))
+            decision = self._decide(step, {}, {}, min(calendar.horizon_steps, calendar.steps - step))
             actual = calendar.site_of(
                 step, 1, {key: each[step : step + 1] for key, each in calendar.run.series.items()}
             )
@@ -118,8 +119,10 @@ class Simulation(Controller):
 
     def _summed_up(self, record: Record, log: pd.DataFrame, building_s: float, solving_s: float) -> Result:
         calendar, site, model = self._calendar, self._calendar.run, record.model
-        values, started = record.solution(self._backend), time.perf_counter()
-        hindsight = Hindsight(record, self._first, values, self._backend)
+        # A licence that holds one horizon need not hold the whole run.
+        solver, backend = choose_backend("auto" if self._solver == "gurobi" else self._solver)
+        values, started = record.solution(backend), time.perf_counter()
+        hindsight = Hindsight(record, self._first, values, backend)
         effort = Effort(self._gap / 5, max(solving_s, _LEAST_HINDSIGHT_S))
         marginal = hindsight.marginal_tables(effort)
         bound, is_tight = hindsight.bound(effort)
@@ -128,9 +131,12 @@ class Simulation(Controller):
         least, run = -np.inf if bound is None else bound, {"solver": self._solver, "target_gap": self._gap}
         optimum = Optimum(model, values, total, least, least, "optimal", dict(run), building_s, solving_s)
         result = result_of(site, optimum, "refined")
-        base = conventional(calendar, result, self._solver)
+        base = conventional(calendar, result, solver)
         result._files |= {f"inputs/{name}": each for name, each in saved_inputs(calendar.candidates).items()}
         result.tables |= {"control": log, **marginal, **layout_tables(site, result.links)}
+        if first_time := calendar.first_time:
+            times = first_time + pd.to_timedelta(np.round(3600 * calendar.step_h * log.step), unit="s")
+            result.steps["start_time"] = times.dt.strftime("%Y-%m-%d %H:%M").astype(object)
         if tariff := site.case.tariff:
             prices = {
                 str(key[-1]): np.round(energy_price(site, tariff, str(key[-1])), 9)

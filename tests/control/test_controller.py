@@ -1,7 +1,9 @@
 """The controller as a program uses it."""
 
 import json
+from datetime import datetime
 
+import pandas as pd
 import pytest
 
 import dercam_mn
@@ -100,6 +102,13 @@ def test_a_run_with_no_plan_at_all_keeps_the_rules_and_says_so():
         ({"measured": {"level_kwh": {"battery": float("nan")}}}, "Give a number"),
         ({"forecast": {"loads.0.kw": [1, None]}}, "no number"),
         ({"forecast": {"load.0.kw": [1]}}, "Did you mean 'loads.0.kw'"),
+        ({"forecast": [4, 4]}, "Give a mapping"),
+        (
+            {"forecast": pd.DataFrame({"loads.0.kw": 4}, pd.date_range("2026", periods=4, freq="15min"))},
+            "60min",
+        ),
+        ({"now": datetime(2026, 1, 1)}, "no dates"),
+        ({"now": "noon"}, "Give a datetime"),
     ],
 )
 def test_bad_input_is_named_and_changes_nothing(given, words):
@@ -113,3 +122,39 @@ def test_bad_input_is_named_and_changes_nothing(given, words):
 def test_the_state_of_another_plant_is_refused():
     with pytest.raises(dercam_mn.InputError, match="not of this plant"):
         controller({"engine": COMMITTED}, state=controller({"battery": BATTERY}).state)
+
+
+def through_a_year(tariff, **operation):
+    """The engine's kWh costs 0.1, and the grid's 0.05 unless the tariff says otherwise."""
+    keys = plant([0], 0.05, {"engine": ENGINE}, tariff, horizon_steps=2, **operation)
+    return small_case(**keys | {"time": {"year": 2026}, "loads": [{"node": "a", "kw": 4}]})
+
+
+def test_the_time_now_sets_the_price():
+    dear = {"name": "dear", "days": "weekdays", "hours": "16-21", "import_price_per_kwh": 0.3}
+    own = Controller(through_a_year({"periods": [dear]}, step_minutes=15))
+    friday, saturday = (datetime(2026, 7, day, 15, 50) for day in (3, 4))
+    engine_kw = [own.step(now=now).kw["engine"]["a"] for now in (friday, None, saturday, None)]
+    assert engine_kw == pytest.approx([0, 4, 0, 0])
+    with pytest.raises(dercam_mn.InputError, match=r"time\.year to 2027"):
+        own.step(now=datetime(2027, 1, 1))
+
+
+def test_a_month_that_began_while_it_was_away_has_no_peak():
+    own = Controller(through_a_year({"demand_charge_per_kw": 10}))
+    own.step({"month_peak_kw": 9}, now=datetime(2026, 2, 3))
+    engine_kw = [own.step(now=datetime(2026, month, 20)).kw["engine"]["a"] for month in (2, 3, 1, 2)]
+    assert engine_kw == pytest.approx([0, 4, 4, 4])
+
+
+def test_a_state_keeps_its_date_and_needs_its_step_length():
+    own = Controller(through_a_year({}, start="01-31"))
+    own.step(now=26)
+    assert Controller(through_a_year({}, start="02-01"), state=own.state).step().step == 3
+    with pytest.raises(dercam_mn.InputError, match="step length"):
+        Controller(through_a_year({}, start="01-31", step_minutes=15), state=own.state)
+
+
+def test_a_path_is_not_taken_for_a_case():
+    with pytest.raises(dercam_mn.InputError, match="load_case"):
+        Controller("plant.yaml")

@@ -171,7 +171,9 @@ def test_a_year_is_run_from_its_start_day():
         "loads": [{"node": "a", "kw": list(range(24))}],
     }
     keys["operation"] = {"start": "04-30", "days": 2, "step_minutes": 120}  # a Friday
-    assert total(run(keys)) == pytest.approx(276 * (0.1 + 0.3))
+    result = run(keys)
+    assert total(result) == pytest.approx(276 * (0.1 + 0.3))
+    assert result.steps.start_time[13] == "2021-05-01 02:00"
 
 
 @pytest.mark.parametrize(
@@ -198,3 +200,9 @@ def test_no_demand_charge_makes_it_pay_to_leave_load_unserved():
     keys = plant([4, 8, 2, 6], 0.04, {"chiller": chiller}, {"demand_charge_per_kw": 3000}, horizon_steps=3)
     keys["loads"].append({"node": "a", "carrier": "cooling", "kw": [5, 5, 50, 5]})
     assert total(run(keys)) == pytest.approx(27 * 3000 + 52.5 * 0.04)
+
+
+def test_a_run_may_be_longer_than_gurobis_free_licence_holds():
+    pytest.importorskip("gurobipy")
+    keys = plant([4, 8], [0.1, 0.3], {"battery": BATTERY, "engine": ENGINE}, horizon_steps=2, days=12)
+    assert total(run(keys, solver="gurobi")) == pytest.approx(144 * 1.2, rel=1e-4)
