@@ -1,7 +1,8 @@
 """Changes to a case from `--set`, from a scenario or from Python."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from dercam_mn._case import schema
@@ -12,6 +13,7 @@ from dercam_mn._errors import InputError, KeyPath, Problem, Problems, key_text, 
 
 # Values by dotted key, or texts of the form `a.b=value`.
 Overrides = Mapping[str, Any] | Iterable[str]
+_PATH_KEYS = ("file", "weather", "urdb")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,16 @@ class Change:
     value: Any
     place: Place
     merges: bool = True  # whether a mapping joins the one that is there, or replaces it
+
+    def with_paths_from(self, folder: Path) -> "Change":
+        def placed(name: object, value: Any) -> Any:
+            if isinstance(value, dict | list):
+                for inner in list(value) if isinstance(value, dict) else range(len(value)):
+                    value[inner] = placed(inner, value[inner])
+            is_path = name in _PATH_KEYS and isinstance(value, str)
+            return str(folder / Path(value).expanduser()) if is_path else value
+
+        return replace(self, value=placed(self.key.rpartition(".")[2], as_tree(self.value, self.place)))
 
 
 def read_changes(overrides: Overrides | None, problems: Problems) -> list[Change]:

@@ -37,6 +37,7 @@ def check(
     _print_loads(found["loads"], found["totals"])
     _print_prices(found)
     _print_technologies(found["technologies"], found["currency"])
+    _print_outages(found["outages"])
     if found["scenarios"]:
         say(f"\nScenarios: {', '.join(found['scenarios'])}")
     print_notes(Note(**note) for note in found["notes"])
@@ -99,6 +100,20 @@ def _print_pipes(pipes: list[dict[str, Any]]) -> None:
         for pipe in pipes
     ]
     print_table("Pipes", ("pipe", "carrier", "length m", "max kW", "lost"), rows)
+
+
+def _print_outages(outages: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            each["name"],
+            each["start"],
+            f"{each['duration_h']:g}",
+            _number(each["critical_peak_kw"]),
+            ", ".join(f"{fuel} {_number(kwh)}" for fuel, kwh in each["fuel_limit_kwh"].items()),
+        )
+        for each in outages
+    ]
+    print_table("Outages", ("name", "from", "hours", "critical peak kW", "most fuel, kWh"), rows)
 
 
 def _print_loads(loads: list[dict[str, Any]], totals: dict[str, dict[str, float]]) -> None:

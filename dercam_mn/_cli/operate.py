@@ -9,7 +9,7 @@ import typer
 
 from dercam_mn._cli import solving
 from dercam_mn._cli.common import JsonOption, ScenarioOption, SetOption
-from dercam_mn._cli.summary_text import amount, print_validation, violation_lines
+from dercam_mn._cli.summary_text import amount, extremes, print_limits, print_validation, violation_lines
 from dercam_mn._cli.terminal import print_notes, print_table, say
 from dercam_mn._errors import InputError, Note, Problem
 from dercam_mn._result.cost_keys import NOT_TERMS
@@ -71,7 +71,7 @@ def operate(
     design = None if fix is None else load_result(fix)
     if Path(source).is_dir():
         saved = load_result(source)
-        case, design = vary_case(case_of(saved), settings, scenario), design or saved
+        case, design = vary_case(case_of(saved), settings, scenario, Path.cwd()), design or saved
     else:
         case = load_case(source, scenario=scenario, overrides=settings)
     result = run(case, design, solver=solver.value, gap=gap, time_limit_s=time_limit_s, on_step=show_progress)
@@ -117,15 +117,6 @@ def _print_run(result: "Result") -> None:
     )
     print_validation(summary["validation"] | {"losses_ac_kwh": None}, result.violations, result.steps)
     if (validation := summary["validation"])["losses_ac_kwh"] is not None:
-        say(
-            f"  Voltages {validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu; highest loading "
-            f"{validation['max_loading_pct']:.1f} %; losses {amount(validation['losses_ac_kwh'])} kWh"
-        )
-    rows = [
-        (row["kind"].replace("_", " "), row["place"], amount(row["binding_hours"]))
-        + (f"{row['cost_in_run']:,.2f}", row["for_each"])
-        for row in result.binding_limits.head(5).to_dict("records")
-    ]
-    header = ("limit", "at", "hours", f"{summary['currency']} in the run", "for each")
-    print_table("The dearest limits that bind", header, rows)
+        say(f"  {extremes(validation)}; losses {amount(validation['losses_ac_kwh'])} kWh")
+    print_limits(result)
     print_notes(Note(**note) for note in summary["notes"])

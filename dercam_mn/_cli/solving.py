@@ -105,7 +105,11 @@ class ProgressLine:
 
 def deliver(result: "Result", out: Path, xlsx: bool, as_json: bool, show: Callable[["Result"], None]) -> None:
     """Save the result with its report, then print its summary as JSON, or in words through `show`."""
+    from dercam_mn._result.ownership import foreign_results
+
     result.save(out, xlsx=xlsx)
+    for inner in foreign_results(out):
+        say(f"Warning: {inner} is from before this result, and was left as it is.", stderr=True)
     if as_json:
         print_json(result.summary)
         return

@@ -52,24 +52,25 @@ def print_design(result: "Result") -> None:
     if "year" in summary:
         _print_year(summary)
     print_resilience(result)
-    _print_limits(result)
+    print_limits(result)
     print_notes(Note(**note) for note in summary["notes"])
 
 
-def _print_limits(result: "Result") -> None:
+def print_limits(result: "Result") -> None:
     if (limits := result.tables.get("binding_limits")) is None:
         return
+    column, span = ("cost_in_run", "in the run") if "cost_in_run" in limits else ("cost_per_year", "a year")
     rows = [
         (
             row["kind"].replace("_", " "),
             row["place"],
             amount(row["binding_hours"]),
-            amount(row["cost_per_year"]),
+            amount(row[column]),
             row["for_each"],
         )
         for row in limits.head(_MOST_LIMITS_LISTED).to_dict("records")
     ]
-    header = ("limit", "at", "hours", f"{result.summary['currency']} a year", "for each")
+    header = ("limit", "at", "hours", f"{result.summary['currency']} {span}", "for each")
     print_table("The dearest limits that bind", header, rows)
 
 
@@ -182,9 +183,7 @@ def print_validation(validation: dict[str, Any], violations: "pd.DataFrame", ste
         f"\nValidation {'passed' if validation['passed'] else 'FAILED'}: {checks}, over {validation['steps']:,} steps"
     )
     if validation["losses_ac_kwh"] is not None:
-        voltages = f"{validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu"
-        loading_pct = validation["max_loading_pct"]  # 0 where no branch has a rating
-        say(f"  Voltages {voltages}" + f"; highest loading {loading_pct:.1f} %" * (loading_pct >= 0.05))
+        say(f"  {extremes(validation)}")
         say(
             f"  Model against AC: voltage error up to {validation['max_voltage_error_pct']:.3f} % "
             f"({100 * validation['share_within_0_25_pct']:.1f} % under 0.25 %), "
@@ -203,12 +202,19 @@ def print_validation(validation: dict[str, Any], violations: "pd.DataFrame", ste
         say(f"  {line}")
 
 
+def extremes(validation: dict[str, Any]) -> str:
+    voltages = f"{validation['min_voltage_pu']:.4f} to {validation['max_voltage_pu']:.4f} pu"
+    loading_pct = validation["max_loading_pct"]  # 0 where no branch has a rating
+    return f"Voltages {voltages}" + f"; highest loading {loading_pct:.1f} %" * (loading_pct >= 0.05)
+
+
 def violation_lines(violations: "pd.DataFrame", steps: "pd.DataFrame") -> list[str]:
     """The worst violation of each kind."""
     lines = []
     for kind, own in violations.groupby("kind", sort=False):
         worst = own.iloc[0]
-        when = f", step {worst.step} ({steps.period[worst.step]})" if worst.step >= 0 else ""
+        names = steps.start_time if "start_time" in steps else steps.period
+        when = f", step {worst.step} ({names[worst.step]})" if worst.step >= 0 else ""
         figures = (
             f": {worst.value:.6g} against {worst.limit:.6g} {worst.unit}"
             if worst.value == worst.value
@@ -233,6 +239,8 @@ def shortcomings(result: "Result") -> list[str]:
         short = f"the best {what} so far has a gap of {percent(gap)}, short of {percent(target)}"
         if summary["objective"]["minimise"] == "emissions" and gap is not None and gap <= target:
             short = f"the emissions are the least, but a cheaper {what} may reach them too"
+        if not summary.get("resilience", {}).get("passed", True):
+            short = "the best design so far does not yet survive every outage and failure"
         reasons.append(f"{stopped}: {short}.")
     if not summary["validation"]["passed"]:
         mend = " Use --power-flow refined for a design that holds." if summary["power_flow"] == "zbus" else ""

@@ -12,6 +12,7 @@ import pandas as pd
 from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
 from dercam_mn._case.time import GivenPeriods
+from dercam_mn._control.finer import WithinHours
 from dercam_mn._control.operating_site import operating_site
 from dercam_mn._errors import InputError, KeyPath, Note, Problem
 from dercam_mn._site import limits
@@ -44,6 +45,7 @@ class Calendar:
 
         dividing_s = max(int(np.gcd.reduce(np.round(3600 * hours).astype(np.int64))), 60)
         self.step_h = settings.step_minutes / 60 if settings.step_minutes else dividing_s / 3600
+        self.within_hours = WithinHours(site, self.step_h)
         self._start_h = _start_hour(site)
         self._run_name = f"run from {self.first_time:%Y-%m-%d}" if self.first_time else "run"
         usual_h = _USUAL_RUN_H if self.is_dated else self._edges_h[-1]
@@ -96,7 +98,8 @@ class Calendar:
         # A step within one reading takes it as it is, free of the rounding of long sums.
         is_inside = within_h[:-1] + self.step_h <= self._source.duration_h[place[:-1]] + 1e-7
         means = np.where(is_inside, self._values[:, place[:-1]], np.diff(so_far) / self.step_h)
-        return dict(zip(self.keys, means, strict=True))
+        values = dict(zip(self.keys, means, strict=True))
+        return values | self.within_hours.sharpened(values, self._edges_h[place] + within_h)
 
     def timeline(self, first: int, count: int) -> RunTimeline:
         """A given period that stands for several months is run in the first of them."""
@@ -124,8 +127,7 @@ class Calendar:
 
     def _notes(self) -> Iterator[Note]:
         yield from self.site.notes
-        if self.is_dated and self.step_h < 1:
-            yield Note("The year's series are hourly means, so steps within an hour have the same values.")
+        yield from self.within_hours.notes()
         if (laps := (self._start_h + self.steps * self.step_h) / self._edges_h[-1]) > 1 + 1e-9:
             # A given period that stands for many days is meant to recur.
             is_unforeseen = bool(self.is_dated or laps > self._source.days.min())

@@ -19,7 +19,8 @@ _BROKEN_SHARE_OF_NEAR = 0.2  # which makes the tolerances those of validation
 
 def binding_table(state: NetworkState) -> Table:
     rows = sorted([*_by_step(state), *_by_year(state)], key=lambda row: row[1] == "has room")
-    header = ["Limit", "State", "Worst", "Allowed", "Hours a year at it", "Where"]
+    hours = "Hours at it" if state.result.summary["kind"] == "operate" else "Hours a year at it"
+    header = ["Limit", "State", "Worst", "Allowed", hours, "Where"]
     return Table("The limits that bind", header, rows, "Where a limit has room, the nearest place is shown.")
 
 

@@ -45,6 +45,14 @@ def owned_files(folder: Path) -> list[str]:
     return list(dict.fromkeys(owned))
 
 
+def foreign_results(folder: Path) -> list[Path]:
+    """Results that lie within this one without being parts of it, such as a study that was made of it."""
+    owned = {folder / name for name in owned_files(folder)}
+    found = (*folder.glob(f"*/{MANIFEST}"), *folder.glob(f"*/*/{MANIFEST}"))
+    others = {each.parent for each in found if each not in owned and read_manifest(each.parent)}
+    return sorted(each for each in others if each.parent not in others)
+
+
 def check_target(folder: Path) -> None:
     """Refuse, before any work is done, a folder that is neither new, empty nor an earlier result."""
     nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())

@@ -5,16 +5,18 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from dercam_mn._errors import InputError, Problem
+from dercam_mn._errors import InputError, KeyPath, Problem
 from dercam_mn._result.csv_tables import to_csv
 from dercam_mn._site.inputs import series_of
 from dercam_mn._site.site import Site
@@ -22,34 +24,38 @@ from dercam_mn._site.site import Site
 CASE_FILE = "case.yaml"
 
 
-def saved_inputs(site: Site) -> dict[str, bytes]:
-    """Every series is kept as it was after cleaning and alignment, so no later reader can read it otherwise."""
+def saved_inputs(site: Site, finer: Collection[KeyPath] = ()) -> dict[str, bytes]:
+    """Every series is kept as it was after cleaning and alignment, so no later reader can read it otherwise.
+
+    Those that are `finer` keep their own interval, and the others of a year their hourly means.
+    """
     case, inputs = site.case, site.inputs
     # Defaults are written out too, so that the case means the same if a default should ever change.
     tree = case.model_dump(mode="json", exclude_none=True, exclude={"scenarios"})
-    columns: dict[str, Any] = {}
+    columns: dict[int, dict[str, Any]] = defaultdict(dict)  # by the readings in an hour
     by_content: dict[bytes, str] = {}
     for key, spec, quantity in series_of(case):
         values = inputs.series[key]
         if isinstance(spec, int | float) or (inputs.hours is not None and len(values) != len(inputs.hours)):
             continue
+        values = inputs.finer[key] if key in finer else values[:, None]
         column = by_content.setdefault(values.tobytes(), f"series_{len(by_content) + 1}")
-        columns[column] = values
+        columns[values.shape[1]][column] = values.ravel()
         section: Any = tree
         for part in key[:-1]:
             section = section[part]
-        section[key[-1]] = {"file": "series.csv", "column": column} | (
+        section[key[-1]] = {"file": _series_file(values.shape[1]), "column": column} | (
             {"unit": "kW"} if quantity == "load" else {}
         )
     files = {}
-    if columns:
+    for per_hour, own in columns.items():
         stamps = (
-            {"step": range(len(next(iter(columns.values()))))}
+            {"step": range(len(next(iter(own.values()))))}
             if inputs.hours is None
-            else {"timestamp": _stamps(inputs.hours)}
+            else {"timestamp": _stamps(inputs.hours, per_hour)}
         )
-        files["series.csv"] = to_csv(pd.DataFrame(stamps | columns))
-    elif inputs.hours is not None:
+        files[_series_file(per_hour)] = to_csv(pd.DataFrame(stamps | own))
+    if not columns and inputs.hours is not None:
         tree["time"]["year"] = int(inputs.hours[0].year)
     if inputs.feeder and case.network and case.network.source and inputs.feeder.profiles is None:
         files["network.json"] = net_as_json(inputs.feeder.net)
@@ -61,8 +67,13 @@ def saved_inputs(site: Site) -> dict[str, bytes]:
     return files
 
 
-def _stamps(hours: pd.DatetimeIndex) -> Any:
-    return pd.Series(hours.to_numpy().astype("datetime64[m]").astype(str)).str.replace("T", " ")
+def _series_file(per_hour: int) -> str:
+    return "series.csv" if per_hour == 1 else f"series_{60 // per_hour}_minutes.csv"
+
+
+def _stamps(hours: pd.DatetimeIndex, per_hour: int) -> Any:
+    times = hours.to_numpy().astype("datetime64[m]")[:, None] + np.arange(0, 60, 60 // per_hour)
+    return pd.Series(times.ravel().astype(str)).str.replace("T", " ")
 
 
 def net_as_json(net: Any) -> bytes:

@@ -170,7 +170,7 @@ def _assemble(
     limits.refuse_over(limits.MAX_CANDIDATES, candidates, "candidate sites", ("technologies",), mend)
     size = candidates * len(timeline)
     limits.refuse_over(limits.MAX_CANDIDATE_STEPS, size, "candidate sites × steps", ("technologies",), mend)
-    notes = tuple(dict.fromkeys([*inputs.notes, *_notes(site)]))
+    notes = tuple(dict.fromkeys([*inputs.notes, *inputs.notes_on_means, *_notes(site)]))
     return replace(site, placements=with_useful_sizes(site), notes=notes)
 
 

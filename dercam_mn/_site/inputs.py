@@ -47,6 +47,8 @@ class Inputs:
     series: dict[KeyPath, Floats] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     rate: Rate | None = None  # what tariff.urdb holds
+    finer: dict[KeyPath, Floats] = field(default_factory=dict)  # as hours × the readings within each
+    notes_on_means: list[Note] = field(default_factory=list)  # what is lost where those are not used
 
 
 def series_of(case: Case) -> Iterator[tuple[KeyPath, Series, Quantity]]:
@@ -105,7 +107,8 @@ def read_inputs(case: Case, problems: Problems) -> Inputs:
             inputs.hours, length = year.hours, len(year.hours)
             inputs.series |= year.values
             inputs.notes += year.notes
-            inputs.notes += _hidden_peaks(case, inputs, year, profiles)
+            inputs.finer = {key: each.values for key, each in year.finer.items() if each.values is not None}
+            inputs.notes_on_means = _hidden_peaks(case, inputs, year, profiles)
     if inputs.rate:
         usual = np.mean([max(tier.price for tier in tiers) for tiers in inputs.rate.energy.tiers])
         inputs.series[_USUAL_PRICE] = np.full(length, usual)

@@ -48,9 +48,9 @@ def appraised(site: Site, result: Result, options: Options) -> Result:
     }
     result.tables |= {"cash_flow": appraisal.cash_flow_table(ledgers), **layout_tables(site, result.links)}
     if case.tariff:
-        result.tables |= {"monthly_bill": _bills(site, result, base), "prices": _prices(site)}
+        result.tables |= {"monthly_bill": _bills(site, result, base), "prices": prices_table(site)}
     notes = [*summary.pop("notes"), *map(asdict, [*_left_out(site), *_notes(base)])]
-    summary |= plain({"finance": finance, "limits": _limits(site), "notes": notes})
+    summary |= plain({"finance": finance, "limits": limits_of(site), "notes": notes})
     summary["timing"]["appraising_s"] = spent = time.perf_counter() - started
     summary["seconds"] += spent
     return result
@@ -67,6 +67,7 @@ def _description(site: Site, base: BaseCase) -> str:
         f"the cheapest new conventional equipment ({', '.join(bought)})" * bool(bought),
     ]
     text = f"The base case serves the load from {' and '.join(filter(None, sources)) or 'nothing'}."
+    text += " It is not asked to ride through outages or failures." * bool(site.case.resilience)
     return text + " It pays the network's losses, but is not held to its limits." * bool(site.grid)
 
 
@@ -123,7 +124,7 @@ def _monthly_bill(site: Site, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(bills).groupby(level=0).sum()
 
 
-def _prices(site: Site) -> pd.DataFrame:
+def prices_table(site: Site) -> pd.DataFrame:
     tariff = site.case.tariff
     assert tariff
     keys = ("import_price_per_kwh", "export_price_per_kwh")
@@ -131,7 +132,7 @@ def _prices(site: Site) -> pd.DataFrame:
     return pd.DataFrame({"step": np.arange(len(site.timeline))} | prices)
 
 
-def _limits(site: Site) -> dict[str, Any]:
+def limits_of(site: Site) -> dict[str, Any]:
     case, tariff = site.case, site.case.tariff
     network = case.network if site.grid else None
     caps = {key: getattr(tariff, key, None) for key in ("max_import_kw", "max_export_kw")}

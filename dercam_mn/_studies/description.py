@@ -12,6 +12,7 @@ from dercam_mn._feeder import existence
 from dercam_mn._feeder.grid import Grid
 from dercam_mn._feeder.power_flow import solve_voltages
 from dercam_mn._readers.tariffs import describe_rate
+from dercam_mn._resilience.course import Course
 from dercam_mn._site.build import build_site
 from dercam_mn._site.inputs import series_of
 from dercam_mn._site.site import Placement, Site
@@ -50,6 +51,7 @@ def describe(case: Case) -> dict[str, Any]:
             key_text(key): _spread(site, key) for key, _, quantity in series_of(case) if quantity == "value"
         },
         "technologies": [_technology(site, placement) for placement in site.placements],
+        "outages": _outages(site),
         "scenarios": list(case.scenarios),
         "notes": [asdict(note) for note in (*case_notes(case), *site.notes)],
     }
@@ -119,6 +121,23 @@ def _technology(site: Site, placement: Placement) -> dict[str, Any]:
         if output in site.series
         else None,
     }
+
+
+def _outages(site: Site) -> list[dict[str, Any]]:
+    """Each with the start that it comes to, which the case may leave to the peak."""
+    if not (terms := site.case.resilience) or not terms.outages:
+        return []
+    course = Course(site)
+    return [
+        {
+            "name": each.name,
+            "start": each.start,
+            "duration_h": float(each.timeline.duration_h.sum()),
+            "critical_peak_kw": each.demand.peak_electric_kw,
+            "fuel_limit_kwh": each.fuel_limit_kwh,
+        }
+        for each in map(course.outage, terms.outages)
+    ]
 
 
 def _network(site: Site, grid: Grid) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from dercam_mn._result.result import Result
 from dercam_mn._site.build import on_days, year_of
 from dercam_mn._site.site import Site
 from dercam_mn._studies.options import Options
-from dercam_mn._studies.replay import by_date, replayed
+from dercam_mn._studies.replay import by_date, dispatched, replayed
 from dercam_mn._timeline.real_days import day_names, with_real_days
 
 Solve = Callable[[Site, Options], Result]
@@ -28,6 +28,7 @@ _MOST_NEW_DAYS = 24
 _REACHES = (0, 2, 14)
 # Of the time limit, for the design on typical days from which one on the whole year starts.
 _START_SHARE = 0.2
+_FIXED = "the design is fixed"
 
 
 def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]:
@@ -43,7 +44,17 @@ def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]
     periods, rounds = _DesignPeriods(site), list[dict[str, Any]]()
     # A wide gap saves time on the design, and next to none on its dispatch.
     for_replay = replace(options, gap=None, time_limit_s=limit_s)
-    design = periods.solved(solve, options, None)
+    try:
+        design = periods.solved(solve, options, None)
+    except InfeasibleError:
+        if site.fixed_pools is None:
+            raise
+        # A fixed design that fails even its typical days still has a year, which says when and by how much.
+        result = dispatched(year, for_replay, None)
+        if result.summary["validation"]["passed"]:
+            raise  # it fails something that a year's dispatch does not try, such as an outage
+        result.summary["year"] |= {"rounds": [], "real_days": [], "stopped": _FIXED}
+        return year, result
     while True:
         result = replayed(year, design, for_replay)
         _merge(result, design)
@@ -183,7 +194,7 @@ def _reason_to_stop(site: Site, design: Result, result: Result, left_s: float | 
     if result.summary["validation"]["passed"]:
         return None
     reasons = {
-        "the design is fixed": site.fixed_pools is not None,
+        _FIXED: site.fixed_pools is not None,
         "the search was interrupted": "interrupted" in (design.summary["status"], result.summary["status"]),
         "the design fails on its own periods too": not design.summary["validation"]["passed"],
         "the time limit was reached": left_s is not None and left_s <= 0,

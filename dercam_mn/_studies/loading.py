@@ -40,12 +40,19 @@ def load_case(
     return _checked(reading, problems.found + scenario_problems(reading))
 
 
-def vary_case(case: Case, overrides: Overrides | None = None, scenario: str | int | None = None) -> Case:
-    """The case with more overrides. A scenario replaces any chosen before, and goes under all overrides."""
+def vary_case(
+    case: Case,
+    overrides: Overrides | None = None,
+    scenario: str | int | None = None,
+    files_from: Path | None = None,
+) -> Case:
+    """The case with more overrides. A scenario replaces any chosen before, and goes under all overrides.
+
+    The overrides' paths count from `files_from`, or else from the case file.
+    """
     problems = Problems()
-    return _checked(
-        read_statement(_varied(_statement_of(case), overrides, scenario, problems)), problems.found
-    )
+    statement = _varied(_statement_of(case), overrides, scenario, problems, files_from)
+    return _checked(read_statement(statement), problems.found)
 
 
 @contextmanager
@@ -79,12 +86,19 @@ def _read_file(source: str, problems: Problems) -> Statement:
 
 
 def _varied(
-    statement: Statement, overrides: Overrides | None, scenario: str | int | None, problems: Problems
+    statement: Statement,
+    overrides: Overrides | None,
+    scenario: str | int | None,
+    problems: Problems,
+    files_from: Path | None = None,
 ) -> Statement:
+    changes = read_changes(overrides, problems)
+    if files_from:
+        changes = [each.with_paths_from(files_from) for each in changes]
     return replace(
         statement,
         scenario=statement.scenario if scenario is None else str(scenario),
-        changes=(*statement.changes, *read_changes(overrides, problems)),
+        changes=(*statement.changes, *changes),
     )
 
 

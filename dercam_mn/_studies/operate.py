@@ -13,7 +13,6 @@ from dercam_mn._arrays import Floats
 from dercam_mn._case.case import Case
 from dercam_mn._control.controller import Controller, Decision, SetPoints
 from dercam_mn._control.conventional import conventional
-from dercam_mn._control.envelope import EXPORT, IMPORT
 from dercam_mn._control.hindsight import Hindsight
 from dercam_mn._control.horizon import Horizon
 from dercam_mn._control.record import Record
@@ -24,9 +23,9 @@ from dercam_mn._plain import plain
 from dercam_mn._result.layout import layout_tables
 from dercam_mn._result.result import Result
 from dercam_mn._result.saved_inputs import saved_inputs
-from dercam_mn._site.prices import energy_price
 from dercam_mn._site.site import Site
 from dercam_mn._solve.backend import choose_backend
+from dercam_mn._studies.appraisal import limits_of, prices_table
 from dercam_mn._studies.loading import case_notes
 from dercam_mn._studies.optimise import Optimum
 from dercam_mn._studies.outcome import result_of
@@ -132,17 +131,15 @@ class Simulation(Controller):
         optimum = Optimum(model, values, total, least, least, "optimal", dict(run), building_s, solving_s)
         result = result_of(site, optimum, "refined")
         base = conventional(calendar, result, solver)
-        result._files |= {f"inputs/{name}": each for name, each in saved_inputs(calendar.candidates).items()}
+        inputs = saved_inputs(calendar.candidates, calendar.within_hours.keys)
+        result._files = {name: each for name, each in result._files.items() if not name.startswith("inputs/")}
+        result._files |= {f"inputs/{name}": each for name, each in inputs.items()}
         result.tables |= {"control": log, **marginal, **layout_tables(site, result.links)}
         if first_time := calendar.first_time:
             times = first_time + pd.to_timedelta(np.round(3600 * calendar.step_h * log.step), unit="s")
             result.steps["start_time"] = times.dt.strftime("%Y-%m-%d %H:%M").astype(object)
-        if tariff := site.case.tariff:
-            prices = {
-                str(key[-1]): np.round(energy_price(site, tariff, str(key[-1])), 9)
-                for key in (IMPORT, EXPORT)
-            }
-            result.tables["prices"] = pd.DataFrame({"step": log.step} | prices)
+        if site.case.tariff:
+            result.tables["prices"] = prices_table(site)
         summary = result.summary
         del summary["objective"]
         notes = [
@@ -158,6 +155,10 @@ class Simulation(Controller):
         if self._first.level_kwh and (log.status == "shortfall").any():
             keys = "operation.initial_state_of_charge, or a longer operation.horizon_steps"
             notes.append(Note(f"If the design leans on its stores, try a higher {keys}."))
+        if (log.status == "optimal").all() and record.program.needs_slack(values):
+            notes.append(
+                Note("Every plan kept the limits. The plant broke them where the forecast was wrong.")
+            )
         if unpriced := calendar.steps - marginal["marginal_prices"].step.nunique():
             causes = "the plant has nothing to spare" if unpriced < calendar.steps else _WHY_UNPRICED
             notes.append(Note(f"{unpriced:,} of {calendar.steps:,} steps have no marginal price: {causes}."))
@@ -173,6 +174,7 @@ class Simulation(Controller):
                 "mean_solve_s": log.seconds.mean(),
                 "max_solve_s": log.seconds.max(),
                 "conventional": {"cost": base.cost, "emissions_kg": base.emissions_kg},
+                "limits": limits_of(site) | {"max_size": {}},
                 "operation": self._figures(log, result),
                 "timing": summary["timing"] | {"bounding_s": bounding_s},
                 "notes": summary["notes"] + [asdict(note) for note in notes],

@@ -82,7 +82,7 @@ def _optimise(site: Site, options: Options, gap: float, limit_s: float | None) -
     model = build_model(site, options.power_flow)
     program = program_of(model)
     asked = "direct" if options.export_model else options.method
-    engines_carry_on = site.timeline.is_chained and (model.committed or model.ramps) and not site.extensions
+    engines_carry_on = site.timeline.is_chained and (model.committed or model.ramps)
     method = "decomposed" if engines_carry_on and asked != "direct" else choose_method(program, asked)
     whole = written_out(model) if method == "direct" else program
     built = time.perf_counter()

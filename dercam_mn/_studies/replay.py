@@ -53,17 +53,23 @@ def replay(
 
 def replayed(year: Site, design: Result, options: Options) -> Result:
     """`year` is the design's site on every hour. Cost, bound and gap are those of this design's dispatch."""
-    fixed = _with_reserves(with_design(year, design.tables))
-    optimum = dispatch_year(fixed, options, design.summary["objective"]["value"])
+    result = dispatched(with_design(year, design.tables), options, design.summary["objective"]["value"])
+    if estimate := _estimate(design):
+        total = result.summary["cost"]["total"]
+        error = (estimate["cost"]["total"] - total) / abs(total) if total else None
+        result.summary["estimate"] = estimate | {"error": error}
+    return result
+
+
+def dispatched(year: Site, options: Options, estimate: float | None) -> Result:
+    """`year` has its design fixed. `estimate` is the objective's likely size."""
+    fixed = _with_reserves(year)
+    optimum = dispatch_year(fixed, options, estimate)
     # The solver may have weighed the objective otherwise, and the result is of the case as stated.
     optimum.model.site = replace(optimum.model.site, case=year.case)
     result = by_date(fixed, result_of(fixed, optimum, options.power_flow))
     without_scarcity(optimum, result.tables)
     result.summary["year"]["bound_is_for"] = "dispatch"
-    if estimate := _estimate(design):
-        total = result.summary["cost"]["total"]
-        error = (estimate["cost"]["total"] - total) / abs(total) if total else None
-        result.summary["estimate"] = estimate | {"error": error}
     return result
 
 

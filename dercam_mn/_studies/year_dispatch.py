@@ -34,6 +34,7 @@ _PENALTY_LEVEL = 10
 _SLACK_GAP = 1e-5
 # Where emissions alone count, a kg weighs as much as this many kWh, so that cost only breaks ties.
 _KWH_A_KG = 1000
+_LOW_HOURS_AT_PEAK = 500
 
 
 class _YearSearch(Search):
@@ -50,7 +51,7 @@ class _YearSearch(Search):
         return bool(np.isfinite(self.cost) and self.cost - self.bound <= self.allowance(self.cost))
 
 
-def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
+def dispatch_year(site: Site, options: Options, estimate: float | None) -> Optimum:
     """Serve all that can be served, and then at least cost. `estimate` is the objective's likely size."""
     started, case = time.perf_counter(), site.case
     solver, backend = choose_backend(options.solver)
@@ -68,7 +69,9 @@ def dispatch_year(site: Site, options: Options, estimate: float) -> Optimum:
     aim = min(gap, _CLOSE_GAP) if options.gap is None and not needs_binaries else gap
     built = time.perf_counter()
     search = _YearSearch(program, backend, aim, options.time_limit_s)
-    search.scale = 0.9 * max(abs(estimate) * per_unit, 1.0)
+    # With no estimate, a low guess only makes the answer closer than was asked.
+    guess = _LOW_HOURS_AT_PEAK * model.scales.peak_kw * model.scales.price_per_kwh
+    search.scale = 0.9 * max(guess if estimate is None else abs(estimate) * per_unit, 1.0)
     with search.stopping_on_ctrl_c(), threadpool_limits(1, user_api="blas"):
         _solve(search, site.timeline, options.worker_count, gap)
     if (values := search.best) is None:

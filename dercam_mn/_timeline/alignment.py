@@ -25,6 +25,7 @@ class OwnYear:
     has_year: bool
     summer_time_rule: str | None
     notes: list[Note]
+    slots: Floats | None = None  # days × the readings' own steps
 
 
 def own_year(
@@ -44,9 +45,8 @@ def own_year(
     days = values.reshape(-1, 24, year.per_hour).mean(axis=2)
     if (~np.isnan(grid.values)).sum() > (~np.isnan(year.values)).sum():
         notes.insert(0, Note(f"Of the data, the year {_spell_span(year.first_day, len(days))} was used."))
-    return OwnYear(
-        year.first_day, days, readings.has_year, summer_time_rule(year), wrap_notes + notes + gap_notes
-    )
+    notes, slots = wrap_notes + notes + gap_notes, values.reshape(len(days), -1)
+    return OwnYear(year.first_day, days, readings.has_year, summer_time_rule(year), notes, slots)
 
 
 def _spell_span(first_day: int, count: int) -> str:

@@ -17,6 +17,7 @@ class FinerReadings:
 
     step_minutes: int
     peak: float
+    values: Floats | None = None  # on the calendar, as hours × the steps within each
 
 
 @dataclass(frozen=True)

@@ -71,11 +71,17 @@ def read_year(requests: Requests, folder: Path, year: int | None, profiles: Year
         values |= {key: hourly[moved.astype(np.int64)] for key, hourly in profiles.values.items()}
         notes += labelled("The feeder's profiles", moves)
     finer = {
-        key: FinerReadings(readings.step_minutes, float(np.nanmax(readings.values)))
-        for key, (readings, _) in measured.items()
+        key: FinerReadings(readings.step_minutes, float(np.nanmax(readings.values)), _slots(own, first_day))
+        for key, (readings, own) in measured.items()
         if readings.step_minutes < 60
     }
     return Year(computed.hours, values, tuple(dict.fromkeys(notes + computed.notes)), finer)
+
+
+def _slots(own: OwnYear, first_day: int) -> Floats:
+    assert own.slots is not None
+    values, _ = on_calendar(replace(own, days=own.slots), first_day, "value")
+    return values.reshape(-1, own.slots.shape[1] // 24)
 
 
 def _first_day(year: Year) -> int:

@@ -174,3 +174,13 @@ def test_a_copy_of_each_example_checks_without_warnings(tmp_path, name):
 def test_check_takes_a_scenario(two_buses):
     two_buses.write_text(TWO_BUSES + "scenarios: {dark: {technologies.pv: null}}", encoding="utf-8")
     assert json.loads(run("check", two_buses, "--scenario", "dark", "--json").stdout)["technologies"] == []
+
+
+def test_check_says_when_an_outage_at_the_peak_starts(two_buses):
+    outage = "resilience={critical_share: 0.5, outages: [{name: storm, start: peak, duration_h: 2}]}"
+    engine = "technologies.engine={type: generator, existing_kw: 900, nodes: [hall]}"
+    (found,) = json.loads(run("check", two_buses, "--set", outage, "--set", engine, "--json").stdout)[
+        "outages"
+    ]
+    assert (found["name"], found["duration_h"], found["critical_peak_kw"]) == ("storm", 2, 500)
+    assert found["start"] in run("check", two_buses, "--set", outage, "--set", engine).stdout

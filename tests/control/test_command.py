@@ -56,12 +56,14 @@ def test_athens_costs_what_was_published_without_its_plant():
     assert result.summary["conventional"]["cost"]["carbon_tax"] == pytest.approx(6.2, abs=0.05)
 
 
-def test_a_saved_design_takes_settings_and_is_never_replaced(tmp_path):
+def test_a_saved_design_takes_settings_and_is_never_replaced(tmp_path, monkeypatch):
     engine = {key: value for key, value in ENGINE.items() if key != "existing_kw"}
     solve(plant([4, 9], 0.5, {"engine": engine | {"cost_per_kw": 1, "lifetime_years": 10}})).save(
         tmp_path / "a"
     )
-    done = command("operate", tmp_path / "a", "--out", tmp_path / "b", "--set", "loads.0.kw=10", "--json")
+    monkeypatch.chdir(tmp_path)
+    Path("load.csv").write_text("kW\n10\n10\n")
+    done = command("operate", "a", "--out", "b", "--set", "loads.0.kw={file: load.csv}", "--json")
     assert json.loads(done.stdout)["cost"]["total"] == pytest.approx(2 * (0.9 + 0.5))
     assert command("operate", tmp_path / "a", "--out", tmp_path / "a").exit_code == 2
     capped = ("--set", "loads.0.kw=10", "--set", "tariff.max_import_kw=0")
@@ -70,7 +72,20 @@ def test_a_saved_design_takes_settings_and_is_never_replaced(tmp_path):
     assert "Unserved electricity: 2 kWh" in short.output
 
 
+def test_a_run_left_inside_a_replaced_design_is_pointed_out(tmp_path):
+    (case := tmp_path / "case.yaml").write_text(
+        json.dumps({"format": 1, "interest_rate": 0} | plant([4], 0.5, {}))
+    )
+    out = tmp_path / "design"
+    assert "from before" not in command("design", case, "--out", out).stderr
+    assert command("operate", out, "--out", out / "run").exit_code == 0
+    assert "from before this result" in command("design", case, "--out", out).stderr
+    assert dercam_mn.load_result(out / "run").summary["kind"] == "operate"
+
+
 def test_the_report_of_a_run_on_a_feeder():
     result = run(random_plant(5, steps=6))
+    assert {"marginal_prices", "marginal_prices_by_step"} <= set(result.figure_names)
+    assert result.summary["limits"]["min_voltage_pu"] == 0.9
     assert {"costs", "dispatch", "commitment", "forecast_heat", "solve_times"} <= set(result.figure_names)
     assert sum(bar.y[-1] for bar in result.figure("costs").data) == pytest.approx(total(result), abs=0.02)

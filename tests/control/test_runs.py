@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dercam_mn
@@ -206,3 +207,18 @@ def test_a_run_may_be_longer_than_gurobis_free_licence_holds():
     pytest.importorskip("gurobipy")
     keys = plant([4, 8], [0.1, 0.3], {"battery": BATTERY, "engine": ENGINE}, horizon_steps=2, days=12)
     assert total(run(keys, solver="gurobi")) == pytest.approx(144 * 1.2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("minutes", "peak_kw"), [(5, 40), (15, 40), (30, 25), (45, 20), (60, 17.5)])
+def test_steps_within_an_hour_follow_the_meters_own_readings(minutes, peak_kw):
+    """One quarter of an hour, from 00:15 on 2 March, is at 40 kW instead of 10."""
+    load = pd.Series(10.0, pd.date_range("2023", "2024", freq="15min", inclusive="left"))
+    load["2023-03-02 00:15"] = 40
+    keys = plant([0], 0.1, {}, {"demand_charge_per_kw": 1}, start="03-02", days=0.125, step_minutes=minutes)
+    result = run(
+        keys | {"time": {"year": 2023}, "loads": [{"node": "a", "kw": {"data": load, "unit": "kW"}}]}
+    )
+    assert total(result) == pytest.approx(peak_kw + 0.1 * (30 + 7.5))
+    assert any("understate" in note["text"] for note in result.summary["notes"]) == (minutes == 60)
+    if minutes == 15:
+        assert validate_again(result)[0]["passed"]

@@ -166,6 +166,17 @@ def test_a_fixed_design_is_replayed_once_and_left_as_it_is():
     assert built(result) == built(design)
 
 
+def test_a_fixed_design_that_fails_its_typical_days_too_gets_its_year(tmp_path):
+    solve(cold_snap(), **ONE_CORE).save(tmp_path / "design")
+    grown = cold_snap(loads=[{"node": "hall", "carrier": "heat", "kw": 115}])
+    (case := tmp_path / "case.yaml").write_text(json.dumps({"format": 1, "interest_rate": 0} | grown))
+    done = run("design", case, "--fix", tmp_path / "design", "--full-year", "--out", tmp_path / "out")
+    assert done.exit_code == 4
+    year = dercam_mn.load_result(tmp_path / "out")
+    assert year.summary["unserved_kwh"]["heat"] == pytest.approx(5 * 8760)
+    assert total(year) == pytest.approx(110 * 10 + 0.05 * 110 * 8760)
+
+
 def test_a_leap_year_from_july_is_billed_by_month_under_tiers_and_a_ratchet(tmp_path):
     stamps = pd.date_range("2019-07-01", "2020-06-30 23:00", freq="h")
     load = pd.Series(10.0, stamps.rename("time"), name="kw")

@@ -137,11 +137,10 @@ class Dispatch:
             )
             for row, panel in enumerate(lower)
         }
-        is_daily = (self.start_h + self.duration_h).max() <= 48
-        ticks = {"dtick": 3} if is_daily else {}
-        xaxis = axis(
-            "Hour of the day" if is_daily else "Hours", anchor=[*lower, "y"][0], zeroline=False, **ticks
-        )
+        last_h = (self.start_h + self.duration_h).max()
+        ticks = {"dtick": 3} if last_h <= 48 else {}
+        title = "Hour of the day" if last_h <= 24 + 1e-6 else "Hours from the first midnight"
+        xaxis = axis(title, anchor=[*lower, "y"][0], zeroline=False, **ticks)
         yaxis = axis("Power (kW)", domain=[0.23 * len(lower), 1], hoverformat=",.1f", exponentformat="none")
         return plot([], xaxis, yaxis, hovermode="x unified", **axes)["layout"]
 

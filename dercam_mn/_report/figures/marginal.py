@@ -14,20 +14,28 @@ _MOST_NODES_NAMED = 40
 def limit_costs_table(result: Result) -> Table | None:
     if (limits := result.tables.get("binding_limits")) is None:
         return None
+    column, span = ("cost_in_run", "in the run") if "cost_in_run" in limits else ("cost_per_year", "a year")
     rows = [
         [
             label(row["kind"]),
             row["place"],
             fixed(row["binding_hours"]),
-            amount(row["cost_per_year"]),
+            amount(row[column]),
             row["for_each"],
         ]
         for row in limits.head(_MOST_LIMITS).to_dict("records")
     ]
-    header = ["Limit", "Where", "Hours a year", f"Saving, {result.summary['currency']} a year", "If eased by"]
+    header = [
+        "Limit",
+        "Where",
+        f"Hours {span}",
+        f"Saving, {result.summary['currency']} {span}",
+        "If eased by",
+    ]
     caption = "At the margin, and each on its own." + " The rest are in binding_limits.csv." * (
         len(limits) > _MOST_LIMITS
     )
+    caption += " In hindsight, so the hours may differ from the run's own." * ("cost_in_run" in limits)
     return Table("What the binding limits cost", header, rows, caption)
 
 

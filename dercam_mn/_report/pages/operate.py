@@ -9,6 +9,7 @@ from dercam_mn._report.binding import binding_table
 from dercam_mn._report.blocks import Block, Bullets, Figure, Page, Section, Table, Text, Tile, Tiles
 from dercam_mn._report.figures.dispatch import Dispatch
 from dercam_mn._report.figures.feeder_map import feeder_maps
+from dercam_mn._report.figures.marginal import limit_costs_table, marginal_price_figure
 from dercam_mn._report.figures.money import cost_terms
 from dercam_mn._report.figures.network_state import NetworkState
 from dercam_mn._report.figures.style import (
@@ -50,7 +51,13 @@ def page(result: Result) -> Page:
         *warnings,
         *_costs(result.summary),
     ]
-    operation = [Dispatch(result).figure(), _commitment(result), *_forecasts(result), _equipment(result)]
+    operation = [
+        Dispatch(result).figure(),
+        _commitment(result),
+        *_forecasts(result),
+        *_prices(result),
+        _equipment(result),
+    ]
     worst = result.violations.groupby("kind", sort=False).head(5)
     violations = frame_table("Violations", worst.assign(kind=worst.kind.map(label)).rename(columns=label))
     sections = [
@@ -58,14 +65,21 @@ def page(result: Result) -> Page:
         Section("Operation", operation),
         Section("Controller", [_solve_times(result), _fall_backs(result)]),
         Section("Network", feeder_maps(state) if len(result.buses) else []),
-        Section("Validation", [violations, binding_table(state), *validation_figures(state)]),
+        Section(
+            "Validation",
+            [violations, binding_table(state), limit_costs_table(result), *validation_figures(state)],
+        ),
         Section("Assumptions", [*note_blocks(result), _method(result.summary["operation"])]),
     ]
     return Page("Operation under predictive control", [each for each in sections if each.shown])
 
 
-def _money(value: float | None) -> str:
-    return "none" if value is None else fixed(value, 2 if abs(value) < 10_000 else 0)
+def _decimals(money: float) -> int:
+    return 2 if abs(money) < 10_000 else 0
+
+
+def _money(value: float) -> str:
+    return fixed(value, _decimals(value))
 
 
 def _headlines(summary: dict[str, Any]) -> list[Tile]:
@@ -103,8 +117,10 @@ def _costs(summary: dict[str, Any]) -> list[Block]:
     figure = plot(
         data, categories(), axis(f"{currency} over the run", hoverformat=",.2f"), bargap=0.45, showlegend=True
     )
-    rows = [[label(term), *map(_money, amounts)] for term, amounts in terms.items()]
-    rows.append(["Total", *(_money(cost["total"]) for cost in costs.values())])
+    totals = [cost["total"] for cost in costs.values()]
+    decimals = _decimals(max(map(abs, totals)))
+    lines = [*((label(term), amounts) for term, amounts in terms.items()), ("Total", totals)]
+    rows = [[name, *(fixed(each, decimals) for each in amounts)] for name, amounts in lines]
     return [
         Figure("costs", "Cost by term", figure, half=True),
         Table(f"Cost of the run, {currency}", ["Term", *costs], rows, half=True, has_total=True),
@@ -117,7 +133,8 @@ def _edges_h(result: Result) -> Floats:
 
 def _hours(result: Result) -> dict[str, Any]:
     edges_h = _edges_h(result)
-    return axis("Hours from the first midnight", range=[edges_h[0], edges_h[-1]], zeroline=False)
+    day = result.steps.start_time[0].split()[0] if "start_time" in result.steps else "the first midnight"
+    return axis(f"Hours from {day}", range=[edges_h[0], edges_h[-1]], zeroline=False)
 
 
 def _stairs(result: Result, name: str, values: Floats, colour: str, dash: str = "solid") -> dict[str, Any]:
@@ -175,6 +192,27 @@ def _forecasts(result: Result) -> list[Block]:
             title = f"{label(str(carrier))}: forecast and actual load"
             figures.append(Figure(f"forecast_{carrier}", title, figure, caption, half=True, height=280))
     return figures
+
+
+def _prices(result: Result) -> list[Block | None]:
+    """Of each carrier, the cheapest and the dearest node through the run."""
+    prices, data = result.marginal_prices, []
+    colour = colours(prices.carrier)
+    for carrier, own in prices.groupby("carrier", sort=False):
+        by_step = own.groupby("step").price_per_kwh.agg(["min", "max"]).reindex(result.steps.step)
+        name, least, most = label(str(carrier)), by_step["min"].to_numpy(), by_step["max"].to_numpy()
+        if np.allclose(least, most, rtol=1e-3, equal_nan=True):
+            data.append(_stairs(result, name, most, colour[str(carrier)]))
+        else:
+            data.append(_stairs(result, f"{name}, dearest node", most, colour[str(carrier)]))
+            data.append(_stairs(result, f"{name}, cheapest node", least, colour[str(carrier)], "dot"))
+    yaxis = axis(f"{result.summary['currency']}/kWh", hoverformat=".4f", exponentformat="none")
+    figure = plot(data, _hours(result), yaxis, hovermode="x unified", showlegend=True)
+    caption = (
+        "In hindsight, with engines on and off as they were. The step of a peak carries its demand charge."
+    )
+    through = Figure("marginal_prices_by_step", "Marginal price through the run", figure, caption, height=300)
+    return [through if data else None, marginal_price_figure(result)]
 
 
 def _equipment(result: Result) -> Table:
