@@ -46,15 +46,8 @@ def certified(site: Site, options: Options, solve: Solve) -> tuple[Site, Result]
     for_replay = replace(options, gap=None, time_limit_s=limit_s)
     try:
         design = periods.solved(solve, options, None)
-    except InfeasibleError:
-        if site.fixed_pools is None:
-            raise
-        # A fixed design that fails even its typical days still has a year, which says when and by how much.
-        result = dispatched(year, for_replay, None)
-        if result.summary["validation"]["passed"]:
-            raise  # it fails something that a year's dispatch does not try, such as an outage
-        result.summary["year"] |= {"rounds": [], "real_days": [], "stopped": _FIXED}
-        return year, result
+    except InfeasibleError as error:
+        return year, _failing_year(site, year, for_replay, error)
     while True:
         result = replayed(year, design, for_replay)
         _merge(result, design)
@@ -94,7 +87,23 @@ def on_whole_year(site: Site, options: Options, solve: Solve) -> Result:
                 raise KeyboardInterrupt
             site = _starting_from(site, design)
     left_s = limit_s and max(limit_s - (time.perf_counter() - started), _START_SHARE * limit_s)
-    return by_date(site, solve(site, replace(options, time_limit_s=left_s)))
+    options = replace(options, time_limit_s=left_s)
+    try:
+        return by_date(site, solve(site, options))
+    except InfeasibleError as error:
+        return _failing_year(site, site, options, error)
+
+
+def _failing_year(site: Site, year: Site, options: Options, error: InfeasibleError) -> Result:
+    """A fixed design that cannot serve its periods still has a year, which says when and by how much."""
+    if site.fixed_pools is None:
+        raise error
+    design = {key: getattr(site, key) for key in ("placements", "routes", "meters", "fixed_pools")}
+    result = dispatched(replace(year, **design), options, None)
+    if result.summary["validation"]["passed"]:
+        raise error  # it fails what a year's dispatch does not try, such as an outage
+    result.summary["year"] |= {"rounds": [], "real_days": [], "stopped": _FIXED}
+    return result
 
 
 class _DesignPeriods:

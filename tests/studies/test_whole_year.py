@@ -166,11 +166,14 @@ def test_a_fixed_design_is_replayed_once_and_left_as_it_is():
     assert built(result) == built(design)
 
 
-def test_a_fixed_design_that_fails_its_typical_days_too_gets_its_year(tmp_path):
+@pytest.mark.parametrize("method", ["typical_days", "full_year"])
+def test_a_fixed_design_that_fails_its_own_periods_too_gets_its_year(tmp_path, method):
     solve(cold_snap(), **ONE_CORE).save(tmp_path / "design")
-    grown = cold_snap(loads=[{"node": "hall", "carrier": "heat", "kw": 115}])
+    grown = cold_snap(loads=[{"node": "hall", "carrier": "heat", "kw": 115}]) | yearly(method)
     (case := tmp_path / "case.yaml").write_text(json.dumps({"format": 1, "interest_rate": 0} | grown))
-    done = run("design", case, "--fix", tmp_path / "design", "--full-year", "--out", tmp_path / "out")
+    done = run(
+        "design", case, "--fix", tmp_path / "design", "--full-year", "--out", tmp_path / "out", "--workers", 1
+    )
     assert done.exit_code == 4
     year = dercam_mn.load_result(tmp_path / "out")
     assert year.summary["unserved_kwh"]["heat"] == pytest.approx(5 * 8760)
