@@ -20,6 +20,16 @@ def by_name(blocks: Iterable[tuple[str, tuple[int, ...]]]) -> dict[str, list[Int
     return dict(found)
 
 
+def successors(blocks: Iterable[tuple[str, tuple[int, ...]]], steps: int) -> Ints:
+    """For each column or row, its like in the next step. The last step's is the first, and others are their own."""
+    found, first = [], 0
+    for _, shape in blocks:
+        own = first + np.arange(np.prod(shape, dtype=np.int64)).reshape(shape)
+        found.append((np.roll(own, -1, axis=-1) if shape[-1:] == (steps,) else own).ravel())
+        first += own.size
+    return np.concatenate(found)
+
+
 def step_blocks(model: Model, program: Program) -> dict[tuple[str, int], Ints]:
     """The blocks of columns that have one for each step, by name and place among those of that name."""
     return {

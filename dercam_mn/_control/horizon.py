@@ -7,7 +7,7 @@ import numpy as np
 
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.technologies import Generator, Storage
-from dercam_mn._control.blocks import by_name, exchange_of, schedule_of, step_blocks
+from dercam_mn._control.blocks import by_name, exchange_of, schedule_of, step_blocks, successors
 from dercam_mn._control.envelope import EXPORT, IMPORT, Envelope, net_load_kw
 from dercam_mn._control.opening import open_with, opening_rows
 from dercam_mn._control.peaks import Peak
@@ -57,6 +57,9 @@ class Horizon:
         self._columns, self._rows = by_name(program.column_blocks), by_name(program.row_blocks)
         staged = [rows for name, each in self._rows.items() if name.startswith(_STAGED) for rows in each]
         self.live = Standing(program, backend, [*staged, *opening_rows(self.model)])
+        if self.steps > 1:
+            blocks = program.column_blocks, program.row_blocks
+            self.live.recede_by(*(successors(each, self.steps) for each in blocks))
         self._step = np.full(len(program.columns), -1)
         for columns in step_blocks(self.model, program).values():
             self._step[columns] = np.arange(self.steps)

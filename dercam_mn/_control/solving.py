@@ -63,11 +63,18 @@ class Standing(LiveProgram[Solver]):
         self.row_lower, self.row_upper = program.row_lower.copy(), program.row_upper.copy()
         self._loaded = self.costs.copy(), self.row_lower.copy(), self.row_upper.copy()
         self._deadline, self._integer = np.inf, np.flatnonzero(program.columns.integer)
+        self._successors: tuple[Ints, Ints] | None = None
+        self._resume: Callable[[], None] = lambda: None
         self._whole = WholeSolver(self, self._is_late)
 
     def bound(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
         flat = [each.ravel() for each in np.broadcast_arrays(columns, lower, upper)]
         self.set_bounds(flat[0], flat[1], flat[2])
+
+    def recede_by(self, next_column: Ints, next_row: Ints) -> None:
+        """From now on, start each search from the last one's relaxation, moved on by a step."""
+        rows = self._place[next_row[self._needed]]
+        self._successors = next_column, np.where(rows < 0, np.arange(len(rows)), rows)
 
     def priced(self, values: Floats, tolerance: float, limit_s: float) -> tuple[Floats, Prices] | None:
         """The best solution with the integers of `values`, and its duals. None if time runs out."""
@@ -87,7 +94,10 @@ class Standing(LiveProgram[Solver]):
         content_at = time.process_time() + effort.improve_for_s
         self._send_changes()
         with suppress(StoppedError):
+            self._resume()
             if relaxed := self._relaxed(least_tolerance):
+                if self._successors:
+                    self._resume = self.solver.moved_bookmark(*self._successors)
                 values = relaxed.values
                 found.bound, found.tie_breaks = relaxed.bound, float(self.program.columns.tie_break @ values)
                 # Slack is left out, lest a load that nothing can serve make every plan look good enough.

@@ -93,6 +93,13 @@ class Solver(LinearSolver):
     def bookmark(self) -> Callable[[], None]:
         """A call that makes the next solve start where the last one ended. Rows and columns must not change."""
 
+    def moved_bookmark(self, columns: Ints, rows: Ints) -> Callable[[], None]:
+        """A hint for a later solve: the first columns and rows start as those named here have just ended.
+
+        The others may come and go meanwhile. A back end may ignore it.
+        """
+        return lambda: None
+
     @abstractmethod
     def solve_mip(self, request: MipRequest) -> MipSolution: ...
 

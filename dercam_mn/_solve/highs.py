@@ -15,6 +15,7 @@ from dercam_mn._solve.backend import LpSolution, MipRequest, MipSolution, Solver
 
 _Status = highspy.HighsModelStatus
 _DEVEX = 1
+_STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
 _STOPPED = (_Status.kInterrupt, _Status.kTimeLimit)
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 # A warm start can fail numerically, and presolve can give a false verdict. These are tried in turn, from cold.
@@ -106,6 +107,23 @@ class Highs(Solver):
     def bookmark(self) -> Callable[[], None]:
         basis = self._highs.getBasis()
         return lambda: _check(self._highs.setBasis(basis))
+
+    def moved_bookmark(self, columns: Ints, rows: Ints) -> Callable[[], None]:
+        highs, basic = self._highs, np.array(self._highs.getBasicVariables()[1])
+        were_basic = np.isin(columns, basic), np.isin(-1 - rows, basic)
+
+        def resume() -> None:
+            basis, (of_columns, of_rows) = highspy.HighsBasis(), were_basic
+            basis.col_status = _STATUSES[
+                np.pad(1 * of_columns, (0, highs.getNumCol() - len(columns)))
+            ].tolist()
+            basis.row_status = _STATUSES[1 - np.pad(~of_rows, (0, highs.getNumRow() - len(rows)))].tolist()
+            basis.alien = True  # so that HiGHS mends it if it is singular
+            _check(highs.setBasis(basis))
+            # Random changes to the costs stay with their columns, and would undo much of the start.
+            self._set(dual_simplex_cost_perturbation_multiplier=0.0)
+
+        return resume
 
     def solve_mip(self, request: MipRequest) -> MipSolution:
         # A copy is solved, so that this program keeps its basis.

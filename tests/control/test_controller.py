@@ -26,7 +26,9 @@ def fail(*_, **__):
 
 
 def test_a_restored_controller_goes_on_alike():
-    case = small_case(**random_plant(3))
+    # At one price of gas, several plans cost the same.
+    gas = {"price_per_kwh": [0.05 + 0.001 * step for step in range(14)]}
+    case = small_case(**random_plant(3) | {"fuels": {"gas": gas}})
     first = Controller(case, gap=1e-6)
     for _ in range(6):
         second = Controller(case, state=json.loads(json.dumps(first.state)), gap=1e-6)
