@@ -29,7 +29,9 @@ def audit_balances(books: Books, violations: Violations) -> None:
         total = sum((books.kw(*kind) for kind in books.kinds if kind[1] == carrier), np.zeros_like(load_kw))
         violations.equal(f"{carrier}_balance", site.nodes, total, 0, "kW", tolerance)
         violations.equal(f"{carrier}_load", site.nodes, -books.kw("load", carrier), load_kw, "kW", tolerance)
-        violations.equal(f"{carrier}_unserved", site.nodes, books.kw("unserved", carrier), 0, "kW", tolerance)
+        short_kw = books.kw("unserved", carrier)
+        violations.at_most(f"{carrier}_unserved", site.nodes, short_kw, 0, "kW", tolerance)
+        violations.at_most(f"{carrier}_surplus", site.nodes, -short_kw, 0, "kW", tolerance)
         may_shed = np.zeros_like(load_kw)
         for load in site.demand.curtailable:
             may_shed[load.node] += load.kw * (load.carrier == carrier)

@@ -11,7 +11,7 @@ from dercam_mn._case.case import Case
 from dercam_mn._case.finance import Finance
 from dercam_mn._case.technologies import Storage
 from dercam_mn._errors import Note, Problems, key_text, suggestion
-from dercam_mn._site.fixed import with_design
+from dercam_mn._site.fixed import with_design, with_reserves
 from dercam_mn._site.inputs import series_of
 from dercam_mn._site.site import Site
 
@@ -28,6 +28,9 @@ _OF_A_YEAR = dict.fromkeys(("heat_incentive_max_kwh", "max_emissions_kg"))
 
 def operating_site(site: Site, design: Mapping[str, pd.DataFrame] | None) -> Site:
     """Without a design, everything in the case must be there already."""
+    site = with_reserves(site)
+    specs = site.case.technologies | {each.name: each.spec for each in site.placements}
+    site = replace(site, case=site.case.model_copy(update={"technologies": specs}))
     _check(site, design is not None)
     tables = dict(design or {"design": pd.DataFrame(columns=["node", "technology", "capacity"])})
     microgrid = site.case.microgrid
@@ -114,6 +117,9 @@ def _notes(site: Site) -> Iterator[Note]:
         by_month = [tariff.fixed_charge_per_month, *(each.demand_charge_per_kw for each in tariff.periods)]
         if rate or tariff.demand_charge_per_kw or any(by_month):
             yield Note("Monthly charges count in full for each month that the run touches.")
+    if case.resilience:
+        kept = "keep their reserve" if case.resilience.holds_reserve else "keep no reserve for one"
+        yield Note(f"The run has no outage, and the stores {kept}.")
     if rate:
         yield Note(
             "The controller plans with the first tier's energy price. The bill has every tier and minimum."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dercam_mn._case.technologies import Storage
 from dercam_mn._errors import InputError, Problem, Problems, suggestion
 from dercam_mn._site.nodes import metered_nodes
 from dercam_mn._site.site import Routes, Site
@@ -66,6 +67,19 @@ def with_design(site: Site, tables: Mapping[str, pd.DataFrame]) -> Site:
         and tuple(sorted({*site.meters, *metered_nodes(site, placements)}.union(*members))),
         fixed_pools=tuple(map(tuple, members)),
     )
+
+
+def with_reserves(site: Site) -> Site:
+    """What the stores must hold against an outage is not there for normal operation. The case stays as stated."""
+    if not (terms := site.case.resilience) or not terms.holds_reserve:
+        return site
+    placements = []
+    for each in site.placements:
+        if isinstance(spec := each.spec, Storage):
+            share = np.clip(terms.start_state_of_charge, spec.min_state_of_charge, spec.max_state_of_charge)
+            each = replace(each, spec=spec.model_copy(update={"min_state_of_charge": float(share)}))
+        placements.append(each)
+    return replace(site, placements=tuple(placements))
 
 
 def _built(site: Site, routes: Routes, links: pd.DataFrame) -> Routes:

@@ -64,6 +64,18 @@ class NetworkPorts:
     tolerance_kw: float
     price: Floats  # a usual worth of a kW in each step
 
+    def take(self, steps: Ints | Bools, place: Ints) -> Self:
+        """Those of some steps, for a smaller program in which each column is at its `place`."""
+        return replace(
+            self,
+            steps=self.steps[steps],
+            injections=place[self.injections[steps]],
+            losses=place[self.losses[steps]],
+            relief=place[self.relief[steps]],
+            exchange=None if self.exchange is None else place[self.exchange[:, steps]],
+            price=self.price[steps],
+        )
+
 
 @dataclass(frozen=True)
 class Program:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dercam_mn._arrays import Bools, Floats, Ints
-from dercam_mn._solve.program import DESIGN, Columns, NetworkPorts, Program
+from dercam_mn._solve.program import DESIGN, Columns, Program
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def split(program: Program) -> Split:
             row_upper=program.row_upper[rows[period]],
             offset=0.0,
             exclusive=place[program.exclusive[:, pairs[period]]],
-            network=_ports(program.network, steps[period], place) if program.network and steps else None,
+            network=program.network.take(steps[period], place) if program.network and steps else None,
         )
         linking = _entries(matrix, is_design, place, len(design_columns))
         own = _with_overdrafts(own, linking, design.columns)
@@ -100,18 +100,6 @@ def _entries(matrix: sp.csr_matrix, chosen: np.ndarray, place: Ints, width: int)
     starts = np.concatenate([[0], np.cumsum(chosen)])[matrix.indptr]
     return sp.csr_matrix(
         (matrix.data[chosen], place[matrix.indices[chosen]], starts), (matrix.shape[0], width)
-    )
-
-
-def _ports(ports: NetworkPorts, steps: Ints, place: Ints) -> NetworkPorts:
-    return replace(
-        ports,
-        steps=ports.steps[steps],
-        injections=place[ports.injections[steps]],
-        losses=place[ports.losses[steps]],
-        relief=place[ports.relief[steps]],
-        exchange=None if ports.exchange is None else place[ports.exchange[:, steps]],
-        price=ports.price[steps],
     )
 
 

@@ -1,7 +1,5 @@
 """Part of a year's program as a program of its own."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dercam_mn._arrays import Bools, Floats, Ints
@@ -12,17 +10,6 @@ def excerpt(program: Program, is_free: Bools, rows: Ints, values: Floats) -> Pro
     """These rows over the free columns, with the others at their `values`. A step is free as a whole."""
     place, rest = np.cumsum(is_free) - 1, np.where(is_free, 0, values)
     matrix, ports = program.matrix[rows], program.network
-    if ports:
-        steps = is_free[ports.losses]
-        ports = replace(
-            ports,
-            steps=ports.steps[steps],
-            injections=place[ports.injections[steps]],
-            losses=place[ports.losses[steps]],
-            relief=place[ports.relief[steps]],
-            exchange=None if ports.exchange is None else place[ports.exchange[:, steps]],
-            price=ports.price[steps],
-        )
     return Program(
         columns=program.columns.take(np.flatnonzero(is_free)),
         matrix=matrix[:, is_free],
@@ -30,5 +17,5 @@ def excerpt(program: Program, is_free: Bools, rows: Ints, values: Floats) -> Pro
         row_upper=program.row_upper[rows] - matrix @ rest,
         offset=program.value(rest),
         exclusive=place[program.exclusive[:, is_free[program.exclusive].all(axis=0)]],
-        network=ports,
+        network=ports and ports.take(is_free[ports.losses], place),
     )

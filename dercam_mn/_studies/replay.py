@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from dercam_mn._case.technologies import Storage
 from dercam_mn._check.books import Books
 from dercam_mn._errors import InputError, Problem
 from dercam_mn._plain import plain
 from dercam_mn._result.result import Result
 from dercam_mn._site.build import on_days
-from dercam_mn._site.fixed import with_design
+from dercam_mn._site.fixed import with_design, with_reserves
 from dercam_mn._site.site import Site
 from dercam_mn._studies.appraisal import appraised
 from dercam_mn._studies.availability import with_availability
 from dercam_mn._studies.options import Options
 from dercam_mn._studies.outcome import result_of
 from dercam_mn._studies.saved import site_of
-from dercam_mn._studies.year_dispatch import dispatch_year, without_scarcity
+from dercam_mn._studies.year_dispatch import dispatch_year
 from dercam_mn._timeline.real_days import day_names
 
 
@@ -63,27 +62,13 @@ def replayed(year: Site, design: Result, options: Options) -> Result:
 
 def dispatched(year: Site, options: Options, estimate: float | None) -> Result:
     """`year` has its design fixed. `estimate` is the objective's likely size."""
-    fixed = _with_reserves(year)
+    fixed = with_reserves(year)
     optimum = dispatch_year(fixed, options, estimate)
     # The solver may have weighed the objective otherwise, and the result is of the case as stated.
     optimum.model.site = replace(optimum.model.site, case=year.case)
     result = by_date(fixed, result_of(fixed, optimum, options.power_flow))
-    without_scarcity(optimum, result.tables)
     result.summary["year"]["bound_is_for"] = "dispatch"
     return result
-
-
-def _with_reserves(site: Site) -> Site:
-    """What the stores must hold against an outage is not there for normal operation."""
-    if not (terms := site.case.resilience) or not terms.holds_reserve:
-        return site
-    placements = []
-    for each in site.placements:
-        if isinstance(spec := each.spec, Storage):
-            share = np.clip(terms.start_state_of_charge, spec.min_state_of_charge, spec.max_state_of_charge)
-            each = replace(each, spec=spec.model_copy(update={"min_state_of_charge": float(share)}))
-        placements.append(each)
-    return replace(site, placements=tuple(placements))
 
 
 def by_date(year: Site, result: Result) -> Result:

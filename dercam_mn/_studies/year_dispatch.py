@@ -4,7 +4,6 @@ import time
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from dercam_mn._case.case import Objective
@@ -101,7 +100,7 @@ def dispatch_year(site: Site, options: Options, estimate: float | None) -> Optim
     }
     seconds = built - started, time.perf_counter() - built
     status, prices = "optimal" if is_close else stopped, search.prices if per_unit == 1 else None
-    return Optimum(model, values, objective, bound, cost_bound, status, run, *seconds, prices)
+    return Optimum(model, values, objective, bound, cost_bound, status, run, *seconds, prices, _PENALTY_LEVEL)
 
 
 def _solve(search: _YearSearch, timeline: Timeline, workers: int, gap: float) -> None:
@@ -122,15 +121,6 @@ def _solve(search: _YearSearch, timeline: Timeline, workers: int, gap: float) ->
             search.deadline = time.monotonic() + CLOSING_S
         search.gap = gap
         Direct(search, search.program).run()
-
-
-def without_scarcity(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:
-    """Where fixed plant has nothing to spare, a dual is the price of slack, and no price of energy. Leave it out."""
-    prices = tables["marginal_prices"]
-    is_scarce = prices.price_per_kwh.abs() > 0.25 * _PENALTY_LEVEL * optimum.model.scales.penalty_per_kw
-    if is_scarce.any():
-        tables["marginal_prices"] = prices[~prices.step.isin(prices.step[is_scarce])].reset_index(drop=True)
-        tables["binding_limits"] = tables["binding_limits"].iloc[:0]
 
 
 def _needs_binaries(program: Program) -> bool:

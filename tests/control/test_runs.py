@@ -222,3 +222,20 @@ def test_steps_within_an_hour_follow_the_meters_own_readings(minutes, peak_kw):
     assert any("understate" in note["text"] for note in result.summary["notes"]) == (minutes == 60)
     if minutes == 15:
         assert validate_again(result)[0]["passed"]
+
+
+def test_a_reserve_for_outages_is_not_spent():
+    keys = plant(
+        [10, 10], [0.5, 0.1], {"battery": BATTERY}, end_level="free", initial_state_of_charge={"battery": 1}
+    )
+    outage = {"name": "storm", "start": "peak", "duration_h": 1, "critical_share": 0.1}
+    keys["resilience"] = {"holds_reserve": True, "start_state_of_charge": 0.7, "outages": [outage]}
+    assert total(run(keys)) == pytest.approx(7 * 0.5 + 10 * 0.1)
+
+
+def test_an_engine_that_must_stay_on_gives_a_surplus_and_no_shortfall():
+    engine = ENGINE | {"commitment": {"min_output_share": 0.5, "min_up_h": 2}}
+    result = operate(
+        small_case(**plant([10, 2], 0.5, {"engine": engine}, {"max_export_kw": 0}, horizon_steps=1))
+    )
+    assert result.violations[["step", "kind", "value"]].to_numpy().tolist() == [[1, "electricity_surplus", 3]]
