@@ -2,6 +2,7 @@
 
 import dercam_mn
 
+GAP = 0.002  # well below the savings that are to be shown
 LIMITS = {"kva_per_kw": 1.1, "min_power_factor": 0.9}
 # At 1.12 kVA a kW, an engine can still give the 0.9 that the example fixes, at full output.
 ENGINE = {
@@ -28,7 +29,7 @@ def main() -> None:
     print("|---|---:|---:|---:|---:|---:|---:|---:|---|")
     first = None
     for name, overrides in VARIANTS.items():
-        result = dercam_mn.design(dercam_mn.load_case("example:feeder33", overrides=overrides), workers=1)
+        result = dercam_mn.design(dercam_mn.load_case("example:feeder33", overrides=overrides), gap=GAP)
         cost, validation = result.summary["cost"], result.summary["validation"]
         first = first or cost["total"]
         built = result.design.groupby("technology").capacity.sum()
