@@ -114,6 +114,13 @@ class Decomposition:
         """Slack must be driven out even where it costs less than the gap."""
         return max(0.1 * center.penalty, 1e-7 * abs(center.cost)) if center.penalty else self._ripe(center)
 
+    @property
+    def _target(self) -> float:
+        """The bound to prove. Where the periods' binaries alone hold the gap open, cuts can never reach the cutoff."""
+        search = self._search
+        is_out_of_reach = self._certified < search.cutoff < np.inf
+        return self._certified - 0.5 * search.allowance(search.cost) if is_out_of_reach else search.cutoff
+
     def _prove(self, whole: Bools, level: float) -> None:
         """Raise the bound with these integers whole, until the gap closes or no more is to be had from them."""
         search = self._search
@@ -121,7 +128,7 @@ class Decomposition:
         least, idle = np.inf, 0
         while not search.is_over() and idle < _MOST_IDLE_PROPOSALS and search.penalty_level == level:
             before = min(least, self._certified) - search.bound
-            if (design := self._propose(whole)) is None or search.is_over():
+            if (design := self._propose(whole)) is None or search.is_over() or search.bound >= self._target:
                 return
             start = self._descent.evaluate(design, search.allowance(search.bound))
             found = self._descent.run(start, whole, self._ripe, min(least, self._certified, search.cutoff))
@@ -147,13 +154,13 @@ class Decomposition:
 
         def watch(_: float, bound: float) -> bool:
             search.report(bound)
-            return search.must_stop() or bound >= search.cutoff
+            return search.must_stop() or bound >= self._target
 
         design = tree.lowest_whole(
             whole, lambda: watch(np.inf, tree.bound) or tree.solves > _MOST_TREE_SOLVES
         )
         search.raise_bound(tree.bound)
-        if design is None and tree.solves > _MOST_TREE_SOLVES and not search.is_over():
+        if design is None and tree.solves > _MOST_TREE_SOLVES and not watch(np.inf, search.bound):
             start = None if search.best is None else search.best[self._design_columns]
             request = MipRequest(
                 np.flatnonzero(whole), 0.1 * search.allowance(search.bound), start=start, watch=watch
