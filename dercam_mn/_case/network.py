@@ -8,6 +8,7 @@ from dercam_mn._case.base import Name, NonNegative, Positive, Section, Share, Th
 from dercam_mn._case.series import Series
 
 VoltagePu = Annotated[float, Field(ge=0.5, le=1.5)]
+OhmPerKm = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class Link(Section):
@@ -36,9 +37,9 @@ class Line(Link):
 
     length_m: Positive
     """Length."""
-    r_ohm_per_km: NonNegative
+    r_ohm_per_km: OhmPerKm
     """Series resistance."""
-    x_ohm_per_km: NonNegative
+    x_ohm_per_km: OhmPerKm
     """Series reactance."""
     c_nf_per_km: NonNegative = 0
     """Capacitance to earth."""

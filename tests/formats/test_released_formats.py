@@ -1,5 +1,6 @@
 """What a release wrote opens in every later one. The folders here are never made again, only added to."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -21,11 +22,20 @@ def test_a_released_case_has_the_same_optimum(folder, case):
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
-def test_a_released_result_opens_whole_validates_and_reports(folder, tmp_path):
+@pytest.mark.parametrize("name", ["result", "run"])
+def test_a_released_result_opens_whole_validates_and_reports(folder, name, tmp_path):
     # The page is left out of the repository for its size.
-    copy = shutil.copytree(folder / "result", tmp_path / "result")
+    copy = shutil.copytree(folder / name, tmp_path / name)
     assert set(dercam_mn.load_result(copy).tables) == {path.stem for path in copy.glob("*.csv")}
     for command in ("validate", "report"):
         outcome = CliRunner().invoke(app, [command, str(copy)])
         assert outcome.exit_code == 0, outcome.output
     assert "Format 1" in (copy / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_released_state_of_a_controller_is_taken_up(folder):
+    saved = json.loads((folder / "controller_state.json").read_text())
+    controller = dercam_mn.Controller(dercam_mn.load_result(folder / "run"), state=saved)
+    assert controller.state["level_kwh"] == saved["level_kwh"]
+    assert controller.step().step == 2
