@@ -80,9 +80,13 @@ class Standing(LiveProgram[Solver]):
         """The best solution with the integers of `values`, and its duals. None if time runs out."""
         self._deadline = time.perf_counter() + limit_s
         self._send_changes()
+        # Shutting the lesser side of each clash can lead to a dead end. Shutting as `values` did cannot.
+        pairs = self.program.exclusive
+        unused = np.setdiff1d(pairs[::-1][values[pairs] > 1e-6], np.flatnonzero(values > 1e-6))
         with suppress(StoppedError):
-            if point := self._whole.completed(values, tolerance)[0]:
-                return point.values, self.prices(point, self._needed)
+            for fixed in (self._integer, np.union1d(self._integer, unused)):
+                if point := self._whole.completed(values, tolerance, fixed)[0]:
+                    return point.values, self.prices(point, self._needed)
         return None
 
     def search(self, effort: Effort, least_tolerance: float, guesses: Iterable[Floats] = ()) -> Found:

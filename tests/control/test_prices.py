@@ -3,7 +3,7 @@
 import pytest
 
 from dercam_mn._studies.operate import operate
-from tests.control.plants import BATTERY, ENGINE, plant, run
+from tests.control.plants import BATTERY, ENGINE, plant, random_plant, run
 from tests.support import line, small_case, total
 
 
@@ -57,3 +57,10 @@ def test_a_step_that_falls_short_has_no_price_and_the_others_keep_theirs():
     assert set(result.marginal_prices.step) == {0, 2, 3}
     assert result.binding_limits.binding_hours.tolist() == [0.5]
     assert any("1 of 4 steps have no marginal price" in note["text"] for note in result.summary["notes"])
+
+
+def test_every_step_has_a_price_although_it_would_pay_to_buy_and_sell_at_once():
+    keys = random_plant(30)
+    result, tariff = run(keys), keys["tariff"]
+    assert min(tariff["import_price_per_kwh"]) < tariff["export_price_per_kwh"]
+    assert len(price(result)) == len(result.steps)
