@@ -7,6 +7,7 @@ from dercam_mn._case.technologies import Converter, Generator
 from dercam_mn._model.commitment import add_commitment, add_forced_surplus, add_ramp
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.reactive import add_reactive_power
+from dercam_mn._model.scales import SPARE
 from dercam_mn._site.placements import conversion_at, most_useful_kw
 from dercam_mn._site.site import Placement, kvar_per_kw
 from dercam_mn._timeline.run import RunTimeline
@@ -23,8 +24,7 @@ def add_converter(model: Model, placement: Placement, spec: Converter, size: Int
         and bool(spec.commitment or spec.max_ramp_per_h)
     )
     useful_kw = np.inf if may_be_forced else most_useful_kw(site, placement, site.placements)
-    # A bound that lay right on the load would leave the price of its balance open.
-    most_kw = np.minimum(placement.max_size[:, None] * available, 1.001 * useful_kw + 1e-3)
+    most_kw = np.minimum(placement.max_size[:, None] * available, SPARE * useful_kw + 1e-3)
     output = model.step_columns(f"output {name}", len(size), upper=most_kw)
     model.constrain(f"capacity {name}", (1, output), (-available, size[:, None]), upper=0)
 

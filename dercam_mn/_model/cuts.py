@@ -13,6 +13,7 @@ from dercam_mn._case.technologies import Storage
 from dercam_mn._model.feeds import PlaceRows, givers_and_takers
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.rules import rival_groups
+from dercam_mn._model.scales import SPARE
 from dercam_mn._site.conversion import driving_carrier
 from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
 
@@ -77,7 +78,7 @@ def _add_step_cuts(model: Model, source: list[NodeFlow], gate: _Gate, takers: li
             flow = replace(flow, factor=flow.factor * ~is_small)
         rows.add(-1, [flow])
     at, columns = gate
-    model.put(rows.rows[np.searchsorted(rows.places, at)], -load_kw[at], columns[:, None])
+    model.put(rows.rows[np.searchsorted(rows.places, at)], -SPARE * load_kw[at], columns[:, None])
 
 
 def _add_stored_cuts(
@@ -96,7 +97,8 @@ def _add_stored_cuts(
     rows = PlaceRows(model, f"served by {source.name}", source.carrier, nodes)
     model.put(rows.rows, -1 / timeline.duration_h, held)
     model.put(rows.rows, kept / timeline.duration_h, held[:, timeline.previous])
-    model.put(rows.rows, -model.site.demand.kw[source.carrier][nodes], model.bought[source.name][:, None])
+    load_kw = SPARE * model.site.demand.kw[source.carrier][nodes]
+    model.put(rows.rows, -load_kw, model.bought[source.name][:, None])
     rows.add(1, [source])
     rows.add(-1, [flow for flow in takers if flow.name not in storage])
     rows.add(-1, [replace(flow, factor=1 / storage[flow.name].discharge_efficiency - 1) for flow in stores])

@@ -5,6 +5,7 @@ import numpy as np
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._model.model import Model, NodeFlow
 from dercam_mn._model.rules import rival_groups
+from dercam_mn._model.scales import SPARE
 from dercam_mn._site.feeds import LINKS_OF, allowed_sources, has_links, may_feed
 from dercam_mn._site.placements import most_piped_kw, most_taken_kw
 from dercam_mn._site.site import Routes
@@ -49,7 +50,7 @@ def _add_routes(model: Model, routes: Routes) -> None:
 
 def _most_sent_kw(model: Model, routes: Routes) -> Floats:
     site, carrier = model.site, routes.carrier
-    allowed, useful_kw = allowed_sources(site, carrier), most_piped_kw(site, carrier)
+    allowed, useful_kw = allowed_sources(site, carrier), SPARE * most_piped_kw(site, carrier)
     supply_kw = np.zeros(len(useful_kw))
     for flow in model.flows:
         if flow.carrier == carrier and flow.name in model.sizes and may_feed(allowed, flow.name, routes.name):
@@ -76,9 +77,9 @@ def _add_taps(model: Model, carrier: str, routes: Routes | None) -> None:
     site, name = model.site, LINKS_OF[carrier]
     flows = [flow for flow in model.flows if (flow.name, flow.carrier) == (_row_name(carrier), carrier)]
     nodes = np.unique(np.concatenate([flow.nodes for flow in flows]))
-    takes_kw = most_taken_kw(site, carrier, name, site.placements)[nodes]
+    takes_kw = SPARE * most_taken_kw(site, carrier, name, site.placements)[nodes]
     received = model.step_columns(f"received {name}", len(nodes), upper=takes_kw, tie_break=model.tie_break())
-    given = model.step_columns(f"given {name}", len(nodes), upper=most_piped_kw(site, carrier))
+    given = model.step_columns(f"given {name}", len(nodes), upper=SPARE * most_piped_kw(site, carrier))
     rows = model.constrain(f"tap {name}", (-1, received), (1, given), lower=0, upper=0)
     for flow in flows:
         model.put(rows[np.searchsorted(nodes, flow.nodes)], flow.factor, flow.columns)

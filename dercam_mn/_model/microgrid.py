@@ -5,6 +5,7 @@ import numpy as np
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.neighbourhood import Microgrid
 from dercam_mn._model.model import Model, NodeFlow, Pools
+from dercam_mn._model.scales import SPARE
 from dercam_mn._site.feeds import allowed_sources, may_feed
 
 
@@ -82,7 +83,7 @@ def add_sharing(model: Model, microgrid: Microgrid, most_taken_kw: Floats) -> li
     site, pools = model.site, model.pools
     assert pools
     nodes, members, kept = pools.nodes, pools.members[:, :, None], 1 - microgrid.loss_share
-    takes_kw = np.maximum(most_taken_kw[np.searchsorted(site.meters, nodes)], 0)
+    takes_kw = SPARE * np.maximum(most_taken_kw[np.searchsorted(site.meters, nodes)], 0)
     gives_kw = np.minimum((takes_kw.sum(axis=0) - takes_kw) / kept, _most_shared_kw(model)[nodes])
     totals, parts = [], []
     for name, most_kw in (("received", takes_kw), ("given", gives_kw)):

@@ -8,6 +8,7 @@ import numpy as np
 from dercam_mn._arrays import Floats, Ints
 from dercam_mn._case.tariff import Tariff
 from dercam_mn._model.model import Ledger, Model, NodeFlow
+from dercam_mn._model.scales import SPARE
 from dercam_mn._model.tariff_accounts import Meter
 from dercam_mn._model.tariff_demand import Peaks
 from dercam_mn._model.tariff_floors import MonthBill, add_floors
@@ -22,8 +23,7 @@ def add_tariff(
     """Add one meter. Returns import and export × steps. `most_kw` is what physics allows of each."""
     site = model.site
     caps = [[np.inf if cap is None else cap] for cap in (tariff.max_import_kw, tariff.max_export_kw)]
-    # With a little to spare, because a bound that is met would take the demand charge out of the marginal prices.
-    most_kw = np.minimum(1.001 * most_kw, caps)
+    most_kw = np.minimum(SPARE * most_kw, caps)
     exchange = model.step_columns("exchange", 2, upper=most_kw, tie_break=model.tie_break() * [[1], [0]])
     imported, exported = exchange
     model.exclude(imported, exported)

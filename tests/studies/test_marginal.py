@@ -88,3 +88,66 @@ def test_the_peak_step_carries_the_demand_charge(method):
     }
     wanted = 0.1 + np.array([0, 120 / 1200, 0])
     assert price(solve(case, method=method), "a") == pytest.approx(wanted, rel=1e-3)
+
+
+def two_houses(**keys):
+    """Heat at `b` may come from an old oil boiler, and electricity from the grid. Each case offers it cheaper."""
+    old = {"type": "boiler", "efficiency": 1, "existing_kw": 100, "fuel": "oil"}
+    return {
+        "time": periods([24], [24]),
+        "loads": [
+            {"node": "a", "kw": 1},
+            {"node": "b", "kw": [4, 2]},
+            {"node": "b", "carrier": "heat", "kw": [9, 5]},
+        ],
+        "tariff": {"import_price_per_kwh": 0.3},
+        "fuels": {"wood": {"price_per_kwh": 0.036}, "oil": {"price_per_kwh": 0.1}},
+        **keys,
+        "technologies": {"old": old | {"nodes": ["b"]}, **keys["technologies"]},
+    }
+
+
+WOOD = {"type": "boiler", "efficiency": 1, "fuel": "wood"}
+OFFERS = {
+    "a boiler with a least size": (
+        {
+            "technologies": {
+                "new": WOOD | {"nodes": ["b"], "min_kw": 20, "cost_per_kw": 1, "lifetime_years": 10}
+            }
+        },
+        "heat",
+        0.036,
+    ),
+    "a pipe to be built": (
+        {
+            "technologies": {"new": WOOD | {"nodes": ["a"], "existing_kw": 100}},
+            "layout": {"distances_m": {"a": {"b": 100}}},
+            "links": {"heat_pipes": {"cost_per_m": 1, "lifetime_years": 10, "loss_per_km": 1}},
+        },
+        "heat",
+        0.036 / 0.9,
+    ),
+    "a microgrid": (
+        {
+            "technologies": {
+                "engine": {
+                    "type": "generator",
+                    "nodes": ["a"],
+                    "existing_kw": 50,
+                    "variable_om_per_kwh": 0.08,
+                }
+            },
+            "metering": {"meters": "each_node"},
+            "microgrid": {"controller_cost": 10, "lifetime_years": 10, "loss_share": 0.2},
+        },
+        "electricity",
+        0.08 / 0.8,
+    ),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("offer", OFFERS)
+def test_a_source_that_serves_all_of_a_load_sets_its_price(offer, method):
+    keys, carrier, wanted = OFFERS[offer]
+    assert price(solve(two_houses(**keys), method=method), "b", carrier) == pytest.approx(wanted, rel=2e-3)
