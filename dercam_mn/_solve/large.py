@@ -5,10 +5,12 @@ it has a good design. The dive fixes integers in batches, which lets presolve sh
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dercam_mn._arrays import Floats, Ints
+from dercam_mn._arrays import Bools, Floats, Ints
 from dercam_mn._solve.backend import LpSolution
 from dercam_mn._solve.live import LiveProgram
 from dercam_mn._solve.program import Columns, Program
@@ -17,7 +19,7 @@ from dercam_mn._solve.tree import Proposal, Tree
 
 _LEAST_COLUMNS, _LEAST_INTEGERS = 8_000, 40
 _MOST_BRANCHED_COLUMNS = 25_000
-_FIRST_TREE_SOLVES, _MOST_TREE_SOLVES = 200, 1_000
+_FIRST_TREE_SOLVES, _MOST_HELD_SOLVES, _MOST_TREE_SOLVES = 200, 200, 1_000
 _LEEWAY_SHARE = 0.9  # of the gap
 _WHOLE = 1e-4
 _MOST_ROUNDS = 25
@@ -50,9 +52,7 @@ def solve_large(live: LiveProgram, search: Search, complete: Callable[[Floats], 
             return search.is_over() or tree.solves >= most_solves or search.seconds_left < seconds_kept
 
         if (design := tree.lowest_whole(relaxation.columns.integer, should_stop, leeway)) is not None:
-            values = np.zeros(len(columns))
-            values[columns.integer] = design
-            complete(values)
+            complete(relaxation.spread(design))
         return design is not None or tree.bound == np.inf or search.is_over()
 
     is_affordable = len(columns) <= _MOST_BRANCHED_COLUMNS
@@ -60,8 +60,12 @@ def solve_large(live: LiveProgram, search: Search, complete: Callable[[Floats], 
         return
     bounds = np.array([columns.lower, columns.upper])
     bounds[:, columns.integer] = tree.lowest_box
-    if (values := _dive(live, search, bounds, None if tree.solves else root)) is not None:
-        complete(values)
+    if dived := _dive(live, search, bounds, None if tree.solves else root):
+        complete(dived.values)
+        if dived.underrated.any() and not search.is_over():
+            start()
+            if (values := _branch_around(live, search, dived, leeway)) is not None:
+                complete(values)
     start()
     branch(_MOST_TREE_SOLVES, 0)
 
@@ -75,6 +79,7 @@ class _WarmRelaxation:
         self._live, self._search = live, search
         self._integer = np.flatnonzero(live.program.columns.integer)
         self.columns = live.program.columns.take(self._integer)
+        self._free = np.array([self.columns.lower, self.columns.upper])
 
     def relaxed(self, lower: Floats, upper: Floats) -> Proposal | None:
         live, integer = self._live, self._integer
@@ -83,13 +88,41 @@ class _WarmRelaxation:
             found = live.solver.solve_lp(self._search.must_stop)
             return found and Proposal(found.values[integer], found.objective, live.solver.bookmark())
         finally:
-            live.set_bounds(integer, self.columns.lower, self.columns.upper)
+            live.set_bounds(integer, *self._free)
+
+    def hold(self, held: Bools, values: Floats) -> None:
+        """Narrow the columns that a tree sees. Its bound is then no bound on the program."""
+        lower, upper = np.where(held[self._integer], np.round(values[self._integer]), self._free)
+        self.columns = replace(self.columns, lower=lower, upper=upper)
+
+    def spread(self, design: Floats) -> Floats:
+        values = np.zeros(len(self._live.program.columns))
+        values[self._integer] = design
+        return values
 
 
-def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolution | None) -> Floats | None:
+class _Dived(NamedTuple):
+    values: Floats
+    underrated: Bools  # blocks whose rounding cost far more than their stakes, such as the members of pools
+
+
+def _branch_around(live: LiveProgram, search: Search, dived: _Dived, leeway: float) -> Floats | None:
+    """Keep the underrated integers and choose the rest again, since those relied on their fractions."""
+    relaxation = _WarmRelaxation(live, search)
+    relaxation.hold(dived.underrated, dived.values)
+    tree = Tree(relaxation)
+    design = tree.lowest_whole(
+        relaxation.columns.integer,
+        lambda: search.is_over() or tree.solves >= _MOST_HELD_SOLVES or tree.bound >= search.cost,
+        leeway,
+    )
+    return None if design is None else relaxation.spread(design)
+
+
+def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolution | None) -> _Dived | None:
     """A whole solution within the bounds, unless the dive runs into a dead end. `solution` is their relaxation's."""
     columns = live.program.columns
-    integer = np.flatnonzero(columns.integer)
+    integer, underrated = np.flatnonzero(columns.integer), np.zeros(len(columns), dtype=bool)
 
     def solved(bounds: Floats) -> LpSolution | None:
         live.set_bounds(integer, *bounds[:, integer])
@@ -105,9 +138,9 @@ def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolutio
         for _ in range(_MOST_ROUNDS):
             values, before = solution.values[: len(columns)], solution.objective
             if not (open_ := integer[np.abs(values[integer] - np.round(values[integer])) > _WHOLE]).size:
-                return values
-            tried = []
-            for rounded in _roundings(columns, open_, values, bounds, light):
+                return _Dived(values, underrated)
+            block, tried = columns.block == columns.block[open_[columns.stake[open_].argmax()]], []
+            for rounded in _roundings(columns, open_[block[open_]], values, bounds, light):
                 if found := solved(rounded):
                     tried.append((found, rounded))
                     if found.objective - before <= _DOUBTFUL_SHARE * abs(before):
@@ -115,17 +148,15 @@ def _dive(live: LiveProgram, search: Search, bounds: Floats, solution: LpSolutio
             if not tried:
                 return None
             solution, bounds = min(tried, key=lambda each: each[0].objective)
+            if solution.objective - before > _DOUBTFUL_SHARE * abs(before) + columns.stake[block].sum():
+                underrated |= block
         return None
     finally:
         live.set_bounds(integer, columns.lower[integer], columns.upper[integer])
 
 
-def _roundings(
-    columns: Columns, open_: Ints, values: Floats, bounds: Floats, light: float
-) -> Iterator[Floats]:
-    """In the block with the most at stake, round the smaller half down, or the last few up. The likelier way first."""
-    first = open_[columns.stake[open_].argmax()]
-    own = open_[columns.block[open_] == columns.block[first]]
+def _roundings(columns: Columns, own: Ints, values: Floats, bounds: Floats, light: float) -> Iterator[Floats]:
+    """Of one block's fractions, round the smaller half down, or the last few up. The likelier way first."""
     part = values[own] - np.floor(values[own])
     nearest = round(part.sum())
     counts = [nearest, nearest + (1 if part.sum() >= nearest else -1)]
