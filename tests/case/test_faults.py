@@ -44,6 +44,7 @@ SLIPS = [
     ("format: 1\n", "", None, "Add format: 1."),
     # Values
     ("rate: 0.05", "rate: 5", 3, "write 0.05"),
+    ("rate: 0.05", "rate: 1", 3, "For 1 % write 0.01, and for nearly all write 0.999999"),
     ("rate: 0.05", "rate: 5%", 3, "Write 0.05"),
     ("rate: 0.05", "rate: 0,05", 3, "Write 0.05"),
     ("rate: 0.05", "rate:", 3, "No value"),
