@@ -121,7 +121,9 @@ class NetworkRows:
         worst_kw = np.zeros(steps)
         np.maximum.at(worst_kw, step, beyond_kw)
 
-        wasting = -missed_kw > ports.tolerance_kw
+        # A lenient model's losses can be negative, which their column cannot follow.
+        has_spare_losses = losses_kw - np.maximum(exact.values[_LOSSES], 0) > ports.tolerance_kw
+        wasting = has_spare_losses.copy()
         wasting[rows.step[stale & is_loss]] = False
         self.ceiling_price[wasting] = np.maximum.reduce(
             [2 * self.ceiling_price, 0.1 * ports.price, -1.1 * solution.reduced_costs[ports.losses]]
@@ -144,9 +146,7 @@ class NetworkRows:
         return Review(
             understated=float(missed.sum() + limit_price @ worst_kw),
             overstated=float(overstated.sum()),
-            holds=not (
-                broken.any() or (missed_kw > room_kw).any() or (-missed_kw > ports.tolerance_kw).any()
-            ),
+            holds=not (broken.any() or (missed_kw > room_kw).any() or has_spare_losses.any()),
             wastes=bool(wasting.any()),
             losses_kw=exact.values[_LOSSES],
             is_within_limits=(exact.values[1:].max(axis=0) <= 3 * _EXCESS_ALLOWED) & ~exact.collapsed,

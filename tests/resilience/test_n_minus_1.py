@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import dercam_mn
+from dercam_mn._resilience import formulation
+from dercam_mn._resilience.networks import EventModel
 from dercam_mn._studies import resilient
 from tests.resilience.sites import battery, case, designed, engine, existing_engine, feeder, outage
 from tests.support import built, line, periods, small_case, total
@@ -68,7 +70,13 @@ def test_what_a_line_cuts_off_runs_as_an_island(method):
     assert result.parts["contingency-1"].summary["event"]["nodes"] == ["b"]
 
 
-def test_another_node_takes_over_the_voltage_when_the_first_loses_its_unit():
+@pytest.mark.parametrize("rounding", [-1e-9, 0, 1e-9])
+def test_another_node_takes_over_the_voltage_when_the_first_loses_its_unit(rounding, monkeypatch):
+    # The first island loses nothing, so what a trial forgives lies on the tolerance, and processors round either way.
+    def event_model(inner, is_island, tolerance_kw, is_lenient):
+        return EventModel(inner, is_island, tolerance_kw + rounding, is_lenient)
+
+    monkeypatch.setattr(formulation, "EventModel", event_model)
     result = designed(
         {
             "old": existing_engine(400, nodes=["a"]),
