@@ -102,12 +102,10 @@ def _number_fault(value: Any, form: Any) -> Fault | None:
         return Fault("The number is not finite.", f"Give {wanted}. For no limit, leave the key out.")
     limits = schema.bounds(form)
     highest = limits.get("le", limits.get("lt", math.inf))
-    if value == highest == 1:
-        mend = "For 1 % write 0.01, and for nearly all write 0.999999."
-        return Fault(f"{value} is too large: this is a fraction below 1.", mend)
     if highest <= 1.5 and value >= highest and schema.accepts(value / 100, form):
         cause = f"{value} is too large: this is a fraction {schema.range_text(form)}, not a percentage."
-        return Fault(cause, f"For {value:g} % write {value / 100:.10g}.", value / 100)
+        other_reading = ", and for nearly all write 0.999999" if value == 1 else ""
+        return Fault(cause, f"For {value:g} % write {value / 100:.10g}{other_reading}.", value / 100)
     if schema.bare(form) is int and value != int(value):
         return Fault(f"{value} is not a whole number.", f"Give {wanted}.")
     return Fault(f"{value} is out of range.", f"Give {wanted}.")
